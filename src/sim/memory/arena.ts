@@ -6,7 +6,7 @@ import { alignUp, GLOBAL_END, GLOBAL_START } from "./layout.js";
 
 const WASM_PAGES = 65536;
 const LARGEST_PAGE = 65536;
-const [CLOSE_ON_EXEC, READ_WRITE, SHARED_FIXED, MADV_REMOVE] = [1, 3, 0x11, 9];
+const [CLOSE_ON_EXEC, READ_WRITE, SHARED_FIXED, MADV_REMOVE, MADV_HUGEPAGE] = [1, 3, 0x11, 9, 14];
 
 /** What memory holds under --seed and --check before it is written: neither zero, a small number nor a pointer. */
 const GARBAGE = 0xcb;
@@ -25,6 +25,8 @@ export class Arena {
     const size = GLOBAL_END - GLOBAL_START;
     const mapped = libc.mmap(this.address + GLOBAL_START, size, READ_WRITE, SHARED_FIXED, this.file, GLOBAL_START);
     succeeded(mapped, "map the device's memory");
+    // Thousands of warps take turns, each on a stack of its own. This is only a hint, so it may fail.
+    libc.madvise(this.address, GLOBAL_START, MADV_HUGEPAGE);
   }
 
   /** Reads 64 bits. Values above 2^53, which no pointer or size reaches, lose their last digits. */

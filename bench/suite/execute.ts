@@ -2,6 +2,7 @@
 import { DpirError } from "../../dist/support/errors.js";
 import type { Size } from "../inputs/table.js";
 import { executableFor, type InputFile } from "./artifacts.js";
+import { climb } from "./climb.js";
 import type { Job } from "./plan.js";
 import type { Invocation, Measurement, Target } from "./targets.js";
 import { compilerOptions } from "./variants.js";
@@ -21,11 +22,28 @@ export interface Result extends Partial<Measurement> {
   error?: string;
   /** Over the baseline variant. */
   speedUp?: number;
+  /** The candidates of a variant that searches. */
+  tried?: Pick<Result, "options" | "milliseconds">[];
 }
 
 const TASK_DIVISORS: Record<Size, number> = { tiny: 128, quick: 4, paper: 1 };
 
 export function execute(job: Job, target: Target, size: Size, file: InputFile | undefined): Result {
+  const { variant } = job;
+  if (!variant.ladders) return executeOnce(job, target, size, file);
+  const tried: Result[] = [];
+  const runWith = (settings: string[]): Result =>
+    executeOnce({ ...job, variant: { ...variant, options: [...settings, ...variant.options] } }, target, size, file);
+  const best = climb(variant.ladders, (settings) => {
+    tried.push(runWith(settings));
+    return tried.at(-1)?.milliseconds ?? Number.POSITIVE_INFINITY;
+  });
+  // A wrong result must not be passed over as a slow one.
+  const result = tried.find(({ error }) => error) ?? runWith(best);
+  return { ...result, tried: tried.map(({ options, milliseconds }) => ({ options, milliseconds })) };
+}
+
+function executeOnce(job: Job, target: Target, size: Size, file: InputFile | undefined): Result {
   const { workload, input, variant } = job;
   const version = variant.version ?? workload.versions[0];
   const options = compilerOptions(variant, workload);

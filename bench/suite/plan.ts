@@ -63,11 +63,13 @@ function chooseWorkloads(names: readonly string[]): readonly Workload[] {
   return names.length > 0 ? [...new Set(chosen)] : WORKLOADS;
 }
 
-/** A name also chooses the variants that extend it, so `remove` is the four `remove-` ones. */
+/** A name also chooses the variants that extend it, so `remove` is the four `remove-` ones. A search must be named. */
 function chooseVariants({ size, variants, options = [] }: Choices): Variant[] {
   const names = variants ?? (options.length > 0 ? [BASELINE, "flat", "expert"] : DEFAULT_VARIANTS[size]);
   const chosen = names.flatMap((name) => {
-    const found = VARIANTS.filter((variant) => name === "all" || `${variant.name}-`.startsWith(`${name}-`));
+    const found = VARIANTS.filter((variant) =>
+      name === "all" ? !variant.ladders : `${variant.name}-`.startsWith(`${name}-`),
+    );
     if (found.length > 0) return found;
     throw new UsageError(`unknown variant '${name}'; choose from all, ${VARIANTS.map((it) => it.name).join(", ")}`);
   });

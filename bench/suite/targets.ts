@@ -1,7 +1,7 @@
 /** Where an executable runs: on one of the simulator's devices, or on this machine's GPU. */
 import { DpirError } from "../../dist/support/errors.js";
 import { runTool } from "../../dist/support/process.js";
-import { checkedTime, simulate } from "../workloads/measure.js";
+import { checkedTime, type Simulated, simulate } from "../workloads/measure.js";
 import { simulatedResult } from "./artifacts.js";
 
 export interface Shares {
@@ -40,6 +40,9 @@ export interface Target {
 /** dpir's runtime, by its functions' names and by its files in the line tables. */
 const RUNTIME_CODE = "^__dpir_|^dpir-runtime/";
 
+/** Runs that met no launch cost, and so stand for every scale. */
+const launchFree = new Map<string, Simulated>();
+
 export function simulatedTarget(device: string, launchCostScale: number, check: boolean): Target {
   const options = [
     `--device=${device}`,
@@ -56,7 +59,12 @@ export function simulatedTarget(device: string, launchCostScale: number, check: 
     arch: "sm_75",
     measure({ executable, args, files }) {
       const settings = [...options, ...args.filter((arg) => !files.includes(arg))];
-      const result = simulatedResult([executable, ...files], settings, () => simulate([executable, ...args], options));
+      const run = JSON.stringify([device, check, executable, args]);
+      const result =
+        launchFree.get(run) ??
+        simulatedResult([executable, ...files], settings, () => simulate([executable, ...args], options));
+      if (launchCostScale > 0 && result.deviceLaunches === 0 && result.timeShares?.launch === 0)
+        launchFree.set(run, result);
       const { deviceMilliseconds, timeShares, deviceLaunches, warpInstructions, warpEfficiency } = result;
       const shares = timeShares && { launch: timeShares.launch, aggregation: timeShares.marked, work: timeShares.work };
       const busyCycles = result.kernels.reduce((sum, { cycles }) => sum + cycles, 0);

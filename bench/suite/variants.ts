@@ -1,6 +1,7 @@
 /** A variant is a version of a workload, built with some of dpir's options. */
 import { UsageError } from "../../dist/support/errors.js";
 import type { Size } from "../inputs/table.js";
+import type { Ladder } from "./climb.js";
 import { FAMILIES, type Family, VERSIONS, type Version, type Workload } from "./workloads.js";
 
 export interface Variant {
@@ -10,6 +11,8 @@ export interface Variant {
   version?: Version;
   /** As dpir-opt spells them. None means no optimisation; "own" means those that suit the workload. */
   options: readonly string[] | "own";
+  /** Further options, of which the fastest are searched for. */
+  ladders?: readonly Ladder[];
 }
 
 /** What the speed-ups are measured against. */
@@ -24,6 +27,11 @@ const variant = (name: string, families: readonly Family[], options: string, ver
 
 const GROUPS = ["warp", "block", "multiblock", "grid"];
 
+const ladder = (flag: string, values: readonly (string | number)[], start: string | number): Ladder => ({
+  rungs: values.map((value) => `${flag}=${value}`),
+  start: `${flag}=${start}`,
+});
+
 export const VARIANTS: readonly Variant[] = [
   variant(BASELINE, FAMILIES, ""),
   variant("flat", ["nested", "chains"], "", "flat"),
@@ -34,6 +42,14 @@ export const VARIANTS: readonly Variant[] = [
   ...GROUPS.map((group) =>
     variant(`published-${group}`, ["nested"], `--threshold --coarsen --aggregate=${group} --pack=off`),
   ),
+  {
+    ...variant("tuned-published", ["nested"], "--pack=off"),
+    ladders: [
+      ladder("--threshold", [2, 8, 32, 128, 512, 2048, 8192], 128),
+      ladder("--coarsen", [1, 2, 8, 32, 128], 8),
+      ladder("--aggregate", GROUPS, "block"),
+    ],
+  },
   variant("packed", ["nested"], "--threshold --coarsen --aggregate=multiblock --pack=on"),
   ...["thread", "warp", "block", "grid"].map((to) => variant(`remove-${to}`, ["nested"], `--remove-launches=${to}`)),
   ...["basic", "aggregate", "overlap", "both", "loop"].map((mode) =>

@@ -31,15 +31,23 @@ export function keepLaunchable(budgetOf: RegisterBudget): Pass {
       const effects = new Effects(module);
       const hasBounds = (fn: Fn): boolean =>
         ["maxntid", "reqntid", "maxnreg"].some((it) => fn.attributes.has(`nvvm.${it}`));
-      const kernels = [...drafts.kept].filter((fn) => fn.isKernel && !hasBounds(fn));
+      const changed = [...drafts.kept].filter((fn) => fn.isKernel);
+      const calleesOf = (kernel: Fn): Fn[] => [...effects.calls.closure(kernel)].filter((fn) => fn !== kernel);
+      const callsOut = (kernel: Fn): boolean =>
+        calleesOf(kernel).length > 0 || (effects.ofFunction(kernel) & Effect.opaque) !== 0;
+      // Told that a generated kernel's blocks are small, ptxas would spend registers on it that halve its occupancy.
+      const lavish = changed.filter((fn) => {
+        const model = module.findFunction(modelOf(fn));
+        return hasBounds(fn) && model && !hasBounds(model) && !callsOut(fn) && !isHeavy(module, fn);
+      });
+      for (const kernel of lavish) kernel.attributes.add("nvvm.maxnreg", String(REGISTERS_FOR_ANY_BLOCK));
+      const kernels = changed.filter((fn) => !hasBounds(fn));
       for (const kernel of kernels) {
-        const callees = [...effects.calls.closure(kernel)].filter((fn) => fn !== kernel);
-        const callsOut = callees.length > 0 || (effects.ofFunction(kernel) & Effect.opaque) !== 0;
         if (!isHeavy(module, kernel)) {
-          if (!callsOut) kernel.attributes.add("nvvm.maxntid", String(MAX_THREADS));
+          if (!callsOut(kernel)) kernel.attributes.add("nvvm.maxntid", String(MAX_THREADS));
           continue;
         }
-        if (callees.some((callee) => isHeavy(module, callee))) continue;
+        if (calleesOf(kernel).some((callee) => isHeavy(module, callee))) continue;
         const budget = budgetOf(modelOf(kernel));
         if (budget !== undefined && budget > REGISTERS_FOR_ANY_BLOCK)
           kernel.attributes.add("nvvm.maxnreg", String(budget));
@@ -50,7 +58,7 @@ export function keepLaunchable(budgetOf: RegisterBudget): Pass {
           "threads still fit; if its blocks are smaller, say so with __launch_bounds__";
         remarks.add("register-limit", kernel.entry.terminator, message);
       }
-      return kernels.length > 0;
+      return kernels.length + lavish.length > 0;
     },
   };
 }

@@ -13,6 +13,7 @@ import { FINAL_LAUNCH, launchingFunctions, sitesAmong } from "../../analysis/lau
 import { type Fn, Instruction } from "../../llvm/index.js";
 import type { Pass, PassContext } from "../pass.js";
 import { childrenOf, findWebs, webRefusal } from "./buffer-webs.js";
+import { returnEarly } from "./early-returns.js";
 import { raiseWeb } from "./rewrite.js";
 
 export const raiseLaunches: Pass = {
@@ -44,6 +45,7 @@ function run(context: PassContext): boolean {
       else for (const call of web.launches) remarks.declineLaunch(refusal, call, childrenOf(web, call)?.[0]);
     }
     target.run(fn, "instsimplify,simplifycfg,sroa<modify-cfg>,early-cse,simplifycfg");
+    if (fn.isKernel && returnEarly(module, fn)) target.run(fn, "mem2reg,instsimplify,simplifycfg");
     children.push(...sitesAmong(fn.instructions).map((site) => site.child));
   }
   drafts.open(children);

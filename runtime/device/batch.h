@@ -51,10 +51,10 @@ struct alignas(16) Batch {
   u32 blocks, finishedBlocks;
 };
 
-// The fused blocks that a sealed batch needs.
-DPIR_INLINE u32 blocksOf(const Batch *batch, u32 traits) {
+// The fused blocks that a batch needs for what it has granted.
+DPIR_INLINE u32 blocksOf(Tally granted, u32 traits) {
   const u32 shift = traits & kPacked ? packedShift(traits) : 0;
-  return (blocksIn(batch->granted) + (1 << shift) - 1) >> shift;
+  return (blocksIn(granted) + (1 << shift) - 1) >> shift;
 }
 
 DPIR_INLINE char *commonOf(Batch *batch) { return reinterpret_cast<char *>(batch + 1); }
@@ -79,13 +79,28 @@ DPIR_INLINE Request combine(u32 members, Shape shape, u32 traits) {
           blocksDiffer ? warpReduce<Max>(members, shape.sharedBytes) : shape.sharedBytes};
 }
 
-// Any one thread calls it. The new batch starts with room taken for `request`.
+DPIR_INLINE u32 batchBytes(Layout layout, u32 capacity) {
+  return sizeof(Batch) + layout.common + capacity * layout.record;
+}
+
+// The batch starts with room taken for `request`.
+DPIR_INLINE void startBatch(Batch *batch, Layout layout, u32 traits, u32 capacity, Request request, Offset next) {
+  *batch = {request.total,
+            0,
+            request.threads,
+            request.sharedBytes,
+            capacity,
+            batchBytes(layout, capacity),
+            next,
+            traits,
+            0,
+            0};
+}
+
+// Any one thread calls it.
 DPIR_INLINE Offset createBatch(Pool pool, Layout layout, u32 traits, u32 capacity, Request request, Offset next) {
-  const u32 bytes = sizeof(Batch) + layout.common + capacity * layout.record;
-  const Offset offset = allocate(pool, bytes);
-  if (offset)
-    *pool.at<Batch>(offset) = {
-        request.total, 0, request.threads, request.sharedBytes, capacity, bytes, next, traits, 0, 0};
+  const Offset offset = allocate(pool, batchBytes(layout, capacity));
+  if (offset) startBatch(pool.at<Batch>(offset), layout, traits, capacity, request, next);
   return offset;
 }
 
@@ -102,13 +117,16 @@ DPIR_INLINE Tally reserve(Batch *batch, Request request, u32 traits) {
 // Ends the filling of a batch and adds it to the shape of the fused launch, unless that would overflow the grid.
 // One thread calls it, after it has synchronised with all that filled the batch.
 DPIR_INLINE bool seal(Batch *batch, Shape &fused) {
-  const Tally requested = peek(&batch->requested);
-  if (recordsIn(requested) <= batch->capacity) batch->granted = requested;
-  const u32 blocks = blocksOf(batch, batch->traits);
+  // All the reads are on their way before the first is used.
+  const Tally requested = peek(&batch->requested), earlier = peek(&batch->granted);
+  const u32 threads = peek(&batch->threads), sharedBytes = peek(&batch->sharedBytes);
+  const Tally granted = recordsIn(requested) <= batch->capacity ? requested : earlier;
+  const u32 blocks = blocksOf(granted, batch->traits);
+  batch->granted = granted;
   if (blocks > kMaxBlocksPerGrid - fused.blocks) return false;
   // Whole warps, because the search takes all 32 lanes. The hardware would have spent them anyway.
-  fused = {fused.blocks + blocks, max(fused.threads, divideUp(peek(&batch->threads), kWarpSize) * kWarpSize),
-           max(fused.sharedBytes, peek(&batch->sharedBytes))};
+  fused = {fused.blocks + blocks, max(fused.threads, divideUp(threads, kWarpSize) * kWarpSize),
+           max(fused.sharedBytes, sharedBytes)};
   return true;
 }
 
@@ -116,9 +134,10 @@ DPIR_INLINE bool seal(Batch *batch, Shape &fused) {
 DPIR_INLINE Batch *sealChain(Pool pool, Batch *first, Shape &fused) {
   fused = {};
   Batch *last = first;
+  Offset next = first->next;
   seal(first, fused);
 #pragma nounroll
-  while (last->next && seal(pool.at<Batch>(last->next), fused)) last = pool.at<Batch>(last->next);
+  for (; next && seal(pool.at<Batch>(next), fused); next = last->next) last = pool.at<Batch>(next);
   first->blocks = fused.blocks;
   return last;
 }

@@ -34,8 +34,8 @@ struct Place {
 };
 
 // All lanes of the warp call it.
-DPIR_INLINE Place findPlace(Pool pool, Batch *launched, u32 traits) {
-  Place place{pool.offsetOf(launched), 0, u32(__nvvm_read_ptx_sreg_ctaid_x())};
+DPIR_INLINE Place findPlace(Pool pool, Batch *launched, u32 traits, u32 block) {
+  Place place{pool.offsetOf(launched), 0, block};
   if (traits & kSpansBlocks && launched->traits & kDirectory) {
     const u32 mine = findWindow(launched, kDirectoryLayout, kWarpSize, place.block) + lane();
     const Entry entry = entryOf(launched, min(mine, recordsIn(launched->granted) - 1));
@@ -45,7 +45,8 @@ DPIR_INLINE Place findPlace(Pool pool, Batch *launched, u32 traits) {
   }
   place.batch = place.chain;
 #pragma nounroll
-  for (u32 blocks; place.block >= (blocks = blocksOf(pool.at<Batch>(place.batch), traits)); place.block -= blocks)
+  for (u32 blocks; place.block >= (blocks = blocksOf(pool.at<Batch>(place.batch)->granted, traits));
+       place.block -= blocks)
     place.batch = pool.at<Batch>(place.batch)->next;
   return place;
 }
@@ -55,8 +56,8 @@ struct PackedPlace : Place {
   u32 window, end, lastThread;
 };
 
-DPIR_INLINE PackedPlace findPackedPlace(Pool pool, Batch *launched, Layout layout, u32 traits) {
-  const Place place = findPlace(pool, launched, traits);
+DPIR_INLINE PackedPlace findPackedPlace(Pool pool, Batch *launched, Layout layout, u32 traits, u32 block) {
+  const Place place = findPlace(pool, launched, traits, block);
   Batch *batch = pool.at<Batch>(place.batch);
   const u32 window = findWindow(batch, layout, kWarpSize / 2, place.block << packedShift(traits));
   return {place, window, recordsIn(batch->granted), blocksIn(batch->granted) - 1};
@@ -64,46 +65,55 @@ DPIR_INLINE PackedPlace findPackedPlace(Pool pool, Batch *launched, Layout layou
 
 // A window's records, one in each lane.
 struct View {
+  u32 window;
   u32 start; // The first thread of this lane's record.
-  u32 from,
-      to; // The lanes whose records hold the lowest and the highest thread. The last lane stands for any later one.
+             // The lanes whose records hold the lowest and the highest thread. The last lane stands for any later one.
+  u32 from, to;
 };
 
 DPIR_INLINE View look(Batch *batch, Layout layout, u32 window, u32 end, u32 lowest, u32 highest) {
   const u32 mine = window + lane();
   const u32 start = firstBlockOf(recordOf(batch, layout, min(mine, end - 1))) | (mine < end ? 0 : ~0u);
-  return {start, highestLane(ballot(kAllLanes, start <= lowest)), highestLane(ballot(kAllLanes, start <= highest))};
+  return {window, start, highestLane(ballot(kAllLanes, start <= lowest)),
+          highestLane(ballot(kAllLanes, start <= highest))};
 }
 
-// The record for each lane's thread, the first lane's being `lowest`. Every record has a thread, so the 32 from the
-// first lane's on hold them all.
-DPIR_INLINE u32 findPackedRecord(Batch *batch, Layout layout, PackedPlace place, u32 lowest) {
+// The window that holds the records of the 32 threads from `lowest` on. Every record has a thread, so one does.
+DPIR_INLINE View findView(Batch *batch, Layout layout, PackedPlace place, u32 lowest) {
   const u32 highest = min(lowest + kWarpSize - 1, place.lastThread);
-  u32 window = place.window;
-  View view = look(batch, layout, window, place.end, lowest, highest);
-  if (view.to == kWarpSize - 1) {
-    window = view.from < view.to ? window + view.from : findRecord(batch, layout, lowest);
-    view = look(batch, layout, window, place.end, lowest, highest);
-  }
+  const View view = look(batch, layout, place.window, place.end, lowest, highest);
+  if (view.to < kWarpSize - 1) return view;
+  const u32 window = view.from < view.to ? place.window + view.from : findRecord(batch, layout, lowest);
+  return look(batch, layout, window, place.end, lowest, highest);
+}
+
+// The lane of the view whose record holds a thread. All lanes call it, each with its own.
+DPIR_INLINE u32 holderOf(View view, u32 thread) {
   u32 found = view.from;
-  if (found == view.to) return window + found;
+  if (found == view.to) return found;
 #pragma nounroll
   for (u32 step = 1u << highestLane(view.to - found); step; step /= 2) {
     const u32 probe = min(found + step, view.to);
-    if (shuffle(kAllLanes, view.start, probe) <= lowest + lane()) found = probe;
+    if (shuffle(kAllLanes, view.start, probe) <= thread) found = probe;
   }
-  return window + found;
+  return found;
 }
 
-DPIR_INLINE void locateThread(Ticket *ticket, Pool pool, PackedPlace place, Layout layout, u32 traits) {
+// Fills the ticket for the 32 threads from `lowest` on. A thread past the end reads some record all the same.
+DPIR_INLINE View locateThread(Ticket *ticket, Pool pool, PackedPlace place, Layout layout, u32 lowest) {
   Batch *batch = pool.at<Batch>(place.batch);
-  const u32 thread = (place.block << packedShift(traits)) + __nvvm_read_ptx_sreg_tid_x(), lowest = thread & -kWarpSize;
-  // A thread past the end reads some record all the same.
-  const u32 record = lowest <= place.lastThread ? findPackedRecord(batch, layout, place, lowest) : place.window;
+  const u32 thread = lowest + lane();
+  const View view = lowest <= place.lastThread ? findView(batch, layout, place, lowest) : View{place.window, 0, 0, 0};
   ticket->batch = pool.at<Batch>(place.chain);
   ticket->common = commonOf(batch);
-  ticket->record = recordOf(batch, layout, record);
+  ticket->record = recordOf(batch, layout, view.window + holderOf(view, thread));
   ticket->block = (thread - firstBlockOf(ticket->record)) | (thread <= place.lastThread ? 0 : kNoThread);
+  return view;
+}
+
+DPIR_INLINE void locateOwnThread(Ticket *ticket, Pool pool, PackedPlace place, Layout layout, u32 traits) {
+  const u32 warpStart = __nvvm_read_ptx_sreg_tid_x() & -kWarpSize;
+  locateThread(ticket, pool, place, layout, (place.block << packedShift(traits)) + warpStart);
 }
 
 // Finds the launch that this block, or with packing this thread, works for. Every thread of the block calls it.
@@ -111,9 +121,10 @@ DPIR_EXPORT void __dpir_locate(Ticket *ticket, Batch *launched, char *poolBase, 
                                u32 traits) {
   const Layout layout{commonBytes, recordBytes};
   const Pool pool{poolBase, 0};
+  const u32 block = __nvvm_read_ptx_sreg_ctaid_x();
   if (traits & kPacked)
-    return locateThread(ticket, pool, findPackedPlace(pool, launched, layout, traits), layout, traits);
-  const Place place = findPlace(pool, launched, traits);
+    return locateOwnThread(ticket, pool, findPackedPlace(pool, launched, layout, traits, block), layout, traits);
+  const Place place = findPlace(pool, launched, traits, block);
   Batch *batch = pool.at<Batch>(place.batch);
   ticket->batch = pool.at<Batch>(place.chain);
   ticket->common = commonOf(batch);
@@ -121,24 +132,39 @@ DPIR_EXPORT void __dpir_locate(Ticket *ticket, Batch *launched, char *poolBase, 
   ticket->block = place.block - firstBlockOf(ticket->record);
 }
 
-// The same for a packed block, with one warp searching for all: a search touches many more lines than it uses. One
-// barrier. A packed child has no shared memory, so these few bytes cannot make its launch fail.
-DPIR_EXPORT void __dpir_locate_together(Ticket *ticket, Batch *launched, char *poolBase, u32 commonBytes,
-                                        u32 recordBytes, u32 traits) {
-  __attribute__((shared)) PackedPlace shared;
-  const Layout layout{commonBytes, recordBytes};
-  const Pool pool{poolBase, 0};
+// The place of some consecutive packed blocks, which lie in one batch.
+struct Stretch : PackedPlace {
+  u32 tiles;
+};
+
+// A packed child has no shared memory, so these few bytes cannot make its launch fail.
+DPIR_INLINE Stretch &found() {
+  __attribute__((shared)) Stretch stretch;
+  return stretch;
+}
+
+// Sets found() to as many as it can of `count` blocks from `block` on. One warp searches for all: a search touches many
+// more lines than it uses. Every thread calls it, with a barrier since it last read found(). One barrier.
+DPIR_INLINE void findTogether(Pool pool, Batch *launched, Layout layout, u32 traits, u32 block, u32 count) {
   if (__nvvm_read_ptx_sreg_tid_x() < kWarpSize) {
-    PackedPlace place = findPackedPlace(pool, launched, layout, traits);
+    PackedPlace place = findPackedPlace(pool, launched, layout, traits, block);
     // A narrower window saves every warp the loads of records that are not this block's.
-    const u32 lowest = place.block << packedShift(traits), highest = lowest + (1 << packedShift(traits)) - 1;
+    const u32 lowest = place.block << packedShift(traits), highest = lowest + (count << packedShift(traits)) - 1;
     const View view = look(pool.at<Batch>(place.batch), layout, place.window, place.end, lowest, highest);
     if (view.to < kWarpSize - 1) place.end = place.window + view.to + 1;
     place.window += view.from;
-    if (lane() == 0) shared = place;
+    if (lane() == 0) found() = {place, min(count, (place.lastThread >> packedShift(traits)) + 1 - place.block)};
   }
-  syncBlock();
-  locateThread(ticket, pool, shared, layout, traits);
+  syncWholeWarps();
+}
+
+// As __dpir_locate for a packed block, with one barrier.
+DPIR_EXPORT void __dpir_locate_together(Ticket *ticket, Batch *launched, char *poolBase, u32 commonBytes,
+                                        u32 recordBytes, u32 traits) {
+  const Layout layout{commonBytes, recordBytes};
+  const Pool pool{poolBase, 0};
+  findTogether(pool, launched, layout, traits, __nvvm_read_ptx_sreg_ctaid_x(), 1);
+  locateOwnThread(ticket, pool, found(), layout, traits);
 }
 
 // Counts blocks that are done with a chain, and gives it back after the last. Returns how many it had, if so.
@@ -150,14 +176,18 @@ DPIR_INLINE u32 finishWith(Pool pool, Batch *chain, u32 count) {
   return blocks;
 }
 
+// One barrier, then one fence and atomic in the last thread: the first is often the one with most else to do.
+DPIR_INLINE void retire(Pool pool, Batch *chain, Batch *launched, u32 count) {
+  syncWholeWarps();
+  if (__nvvm_read_ptx_sreg_tid_x() + 1 != __nvvm_read_ptx_sreg_ntid_x()) return;
+  const u32 blocks = finishWith(pool, chain, count);
+  if (blocks && launched != chain) finishWith(pool, launched, blocks);
+}
+
 // Every thread of the block calls it once it has read its arguments. So records are held until their blocks start, not
-// until they end. One barrier; one fence and atomic in one thread.
+// until they end.
 DPIR_EXPORT void __dpir_retire(Ticket *ticket, Batch *launched, char *poolBase, u32 poolBytes) {
-  syncBlock();
-  if (__nvvm_read_ptx_sreg_tid_x() != 0) return;
-  const Pool pool{poolBase, poolBytes};
-  const u32 blocks = finishWith(pool, ticket->batch, 1);
-  if (blocks && launched != ticket->batch) finishWith(pool, launched, blocks);
+  retire({poolBase, poolBytes}, ticket->batch, launched, 1);
 }
 
 } // namespace dpir

@@ -56,13 +56,14 @@ template <class IsDone, class Change> DPIR_INLINE void changeSlot(GridSlot *slot
   atomicAdd(&slot->version, 1u);
 }
 
-// The group's ledger, made by its first block to come; 0 if the group has none.
+// The group's ledger, made by its first block to come; null if the group has none.
 //
 // The last block is found by counting, so all blocks of a group must get the same answer. A group that finds its slot
 // taken, or the pool full, therefore leaves a mark that turns away its later blocks too, even when there is room by
 // then. The mark is a bound on grid numbers, which turns some older grids away as well, and is harmless for them.
 // Numbers may count up from zero or down from it, so there is a bound for each sign.
-DPIR_INLINE Offset joinGroup(Pool pool, GroupKey key, Chains chains) {
+template <class Create> DPIR_INLINE Ledger *joinGroup(Pool pool, GroupKey key, Create create) {
+  if (!pool.unitCount() || key.blocks < 2) return nullptr;
   GridSlot *slot = slotOf(pool, key);
   u64 *refusedBelow = slot->refusedBelow + (key.grid >> 63);
   const u64 age = key.grid >> 63 ? ~key.grid : key.grid;
@@ -77,13 +78,13 @@ DPIR_INLINE Offset joinGroup(Pool pool, GroupKey key, Chains chains) {
     return (state != 0) | (age < bound);
   };
   changeSlot(slot, isDecided, [&] {
-    state = isTaken ? 0 : createLedger(pool, key.blocks, chains, kMaxSteps);
+    state = isTaken ? 0 : create();
     if (!state) return poke(refusedBelow, age + 1);
     poke(&slot->grid, key.grid);
     poke(&slot->group, key.group);
     poke(&slot->state, state);
   });
-  return state;
+  return state ? pool.at<Ledger>(state) : nullptr;
 }
 
 // Puts the batch of a gathering into the block's ledger. Every thread calls it. For an ordered site, it returns true in
@@ -118,7 +119,7 @@ DPIR_EXPORT void __dpir_resume(Ledger *ledger) {
 DPIR_EXPORT u32 __dpir_leave_block(Ledger *ledger) {
   if (ledger) return __dpir_leave(ledger);
   // A block with no ledger has launched for itself, but must still be counted.
-  return !(__nvvm_read_ptx_sreg_tid_x() | __nvvm_read_ptx_sreg_tid_y() | __nvvm_read_ptx_sreg_tid_z());
+  return isFirstThread();
 }
 
 // The group's directory for a chain, with room for every block; made if need be, and 0 if the pool is full.
@@ -135,17 +136,27 @@ DPIR_INLINE Offset provideDirectory(Pool pool, GridSlot *slot, Ledger *group, u3
   return directory;
 }
 
+// Batches that wait for the end of a grid may fill only half the pool: the blocks still to run need the rest to fuse
+// their own launches.
+DPIR_INLINE bool hold(Pool pool, Ledger *group, u32 bytes) {
+  if (atomicAdd(pool.heldBytes(), bytes) + bytes > pool.bytes / 2) return atomicAdd(pool.heldBytes(), -bytes), false;
+  atomicAdd(&group->heldBytes, bytes);
+  return true;
+}
+
+DPIR_INLINE void enter(Batch *directory, Offset chain, Shape shape) {
+  const Tally start = reserve(directory, {0, tally(1, shape.blocks), shape.threads, shape.sharedBytes}, kBlocksDiffer);
+  entryOf(directory, recordsIn(start)) = {blocksIn(start), chain};
+}
+
 // Moves the block's chains, from `firstChain` on, to the group's ledger, and returns that ledger if there is one.
-// It moves all or none, since ordered batches must end up in one stream. Batches that wait for the end of a grid may
-// fill only half the pool: the blocks still to run need the rest to fuse their own launches.
+// It moves all or none, since ordered batches must end up in one stream.
 DPIR_EXPORT Ledger *__dpir_hand_over(Ledger *ledger, u32 firstChain, u32 groupSize, u32 unordered, u32 ordered,
                                      char *poolBase, u32 poolBytes) {
   const Pool pool{poolBase, poolBytes};
   const GroupKey key = groupOfThisBlock(groupSize);
-  const Offset state = pool.unitCount() && key.blocks > 1 ? joinGroup(pool, key, {unordered, ordered}) : 0;
-  if (!state) return nullptr;
-  Ledger *group = pool.at<Ledger>(state);
-  if (!ledger) return group;
+  Ledger *group = joinGroup(pool, key, [&] { return createLedger(pool, key.blocks, {unordered, ordered}, kMaxSteps); });
+  if (!group || !ledger) return group;
   const u32 end = chainCount({unordered, ordered}, ledger->isPrivate ? 0 : ledger->steps);
   u32 bytes = 0, lastChain = 0;
   Shape shape;
@@ -160,9 +171,7 @@ DPIR_EXPORT Ledger *__dpir_hand_over(Ledger *ledger, u32 firstChain, u32 groupSi
 #pragma nounroll
     for (Offset at = head; at; at = pool.at<Batch>(at)->next) bytes += pool.at<Batch>(at)->bytes;
   }
-  if (!bytes) return group;
-  if (atomicAdd(pool.heldBytes(), bytes) + bytes > poolBytes / 2) return atomicAdd(pool.heldBytes(), -bytes), group;
-  atomicAdd(&group->heldBytes, bytes);
+  if (!bytes || !hold(pool, group, bytes)) return group;
   // Backwards, since the last chain's shape and directory are still at hand, and it is usually the only one.
 #pragma nounroll
   for (u32 chain = lastChain + 1; chain-- > firstChain;) {
@@ -172,9 +181,7 @@ DPIR_EXPORT Ledger *__dpir_hand_over(Ledger *ledger, u32 firstChain, u32 groupSi
       sealChain(pool, pool.at<Batch>(head), shape);
       directory = peek(headOf(group, chain));
     }
-    Batch *entries = pool.at<Batch>(directory);
-    const Tally start = reserve(entries, {0, tally(1, shape.blocks), shape.threads, shape.sharedBytes}, kBlocksDiffer);
-    entryOf(entries, recordsIn(start)) = {blocksIn(start), head};
+    enter(pool.at<Batch>(directory), head, shape);
     poke(headOf(ledger, chain), 0u);
   }
   return group;

@@ -44,12 +44,15 @@ DPIR_INLINE void emptyChains(Ledger *ledger, u32 from, u32 end) {
   for (; from < end; from++) *headOf(ledger, from) = 0;
 }
 
+DPIR_INLINE void startLedger(Ledger *ledger, u32 size, Chains chains, u32 steps) {
+  *ledger = {size, size, chains, steps, 0, false, false, 0};
+  emptyChains(ledger, 0, chainCount(chains, steps));
+}
+
 // Any one thread calls it.
 DPIR_INLINE Offset createLedger(Pool pool, u32 size, Chains chains, u32 steps) {
   const Offset offset = allocate(pool, ledgerBytes(chains));
-  if (!offset) return 0;
-  *pool.at<Ledger>(offset) = {size, size, chains, steps, 0, false, false, 0};
-  emptyChains(pool.at<Ledger>(offset), 0, chainCount(chains, steps));
+  if (offset) startLedger(pool.at<Ledger>(offset), size, chains, steps);
   return offset;
 }
 

@@ -21,6 +21,10 @@ DPIR_INLINE u32 countLanes(u32 mask) { return __builtin_popcount(mask); }
 DPIR_INLINE u32 highestLane(u32 mask) { return 31 - __builtin_clz(mask); }
 DPIR_INLINE u32 lowestLane(u32 mask) { return highestLane(mask & -mask); }
 
+DPIR_INLINE bool isFirstThread() {
+  return !(__nvvm_read_ptx_sreg_tid_x() | __nvvm_read_ptx_sreg_tid_y() | __nvvm_read_ptx_sreg_tid_z());
+}
+
 DPIR_INLINE u32 activeLanes() { return __nvvm_activemask(); }
 DPIR_INLINE u32 ballot(u32 mask, bool vote) { return __nvvm_vote_ballot_sync(mask, vote); }
 DPIR_INLINE u32 shuffle(u32 mask, u32 value, u32 from) { return __nvvm_shfl_sync_idx_i32(mask, value, from, 31); }
@@ -30,6 +34,9 @@ DPIR_INLINE void syncLanes(u32 mask) { __nvvm_bar_warp_sync(mask); }
 __attribute__((device, convergent)) u32 barrierCount(u32, bool) __asm("llvm.nvvm.barrier.cta.red.popc.all");
 DPIR_INLINE void syncBlock() { __nvvm_barrier_sync(0); }
 DPIR_INLINE u32 syncBlockAndCount(bool vote) { return barrierCount(0, vote); }
+
+// The aligned form, for a barrier that whole warps come to. It saves ptxas about eight registers.
+DPIR_INLINE void syncWholeWarps() { __syncthreads(); }
 
 DPIR_INLINE u64 gridId() {
   u64 grid; // LLVM's intrinsic reads only half of it.

@@ -3,6 +3,7 @@
 // Objects compiled with --runtime=external call the __dpir_ functions and must link with later releases: the
 // signature and meaning of one never change. Add a function instead.
 #include "backlog.h"
+#include "courier.h"
 #include "fused.h"
 #include "gather.h"
 #include "grid.h"
@@ -13,3 +14,4 @@
 #include "queue.h"
 #include "relay.h"
 #include "stride.h"
+#include "tour.h"

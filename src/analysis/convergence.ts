@@ -18,7 +18,7 @@ export class Convergence {
    * Divergent branches such as `if (i >= n) return;` before a barrier: all ways but one leave the kernel without
    * launching or waiting. The barrier counts on those threads exiting, so they must never be held back.
    */
-  private readonly earlyExits: Set<Block>;
+  readonly earlyExits: Set<Block>;
   private readonly noisy: Set<Block>;
   private readonly divergent: Set<Block>;
   private readonly followsHazard: (instruction: Instruction) => boolean;

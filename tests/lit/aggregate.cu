@@ -25,8 +25,9 @@ extern "C" __global__ void child(int *row, const int *__restrict__ table, int n,
 // LOCAL: LaunchDevice(ptr {{.*}}@child__dpir_fused,
 // LOCAL: call i32 @__dpir_settle(
 // LOCAL: LaunchDevice(ptr {{.*}}@child,
-// GRID: call i32 @__dpir_defer(
-// GRID: call ptr @__dpir_hand_over(
+// GRID-NOT: @__dpir_open(
+// GRID: call void @__dpir_collect(
+// GRID: call ptr @__dpir_deliver(
 // GRID: call i32 @__dpir_leave_group(
 extern "C" __global__ void meets(int *rows, const int *table, const int *sizes) {
   int n = sizes[threadIdx.x];
@@ -50,8 +51,10 @@ extern "C" __global__ void records(int *rows, const int *table) {
 }
 
 // CHECK-LABEL: define internal ptx_kernel void @child__dpir_fused(ptr %batch)
-// CHECK: call void @__dpir_locate{{(_together)?}}(
-// CHECK: call void @__dpir_retire(
+// LOCAL: call void @__dpir_locate{{(_together)?}}(
+// LOCAL: call void @__dpir_retire(
+// GRID: call i32 @__dpir_next_stop(
+// GRID: call void @__dpir_leave_stop(
 // CHECK-NOT: sreg.ctaid
 // CHECK: mul nsw i32 %{{.*}}, 77
 // BLOCKS: "nvvm.maxntid"="32"

@@ -1,8 +1,17 @@
-/** The kernels that carry out a batch of launches. runtime/device/fused.h shows their shape. */
+/** The kernels that carry out a batch of launches. runtime/device/fused.h and tour.h show their shape. */
 
 import { alignUp } from "../../analysis/argument-layout.js";
 import { sitesAmong } from "../../analysis/launch-sites.js";
-import { Builder, buildIf, type Fn, Type } from "../../llvm/index.js";
+import {
+  Builder,
+  buildCountedLoop,
+  buildIf,
+  buildWhile,
+  type Fn,
+  type Module,
+  Type,
+  type Value,
+} from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
 import type { PassContext } from "../pass.js";
 import { assembleArguments, indicesOf } from "../shared/child-threads.js";
@@ -20,6 +29,7 @@ import {
 import { type Fusion, traitsOf, WIDE_BLOCK } from "./fusion.js";
 
 const WARP_SIZE = 32;
+const TOUR_BYTES = 16;
 
 export class FusedKernels {
   private readonly kernels = new Map<string, { kernel: Fn; fusion: Fusion }>();
@@ -68,38 +78,67 @@ export class FusedKernels {
 }
 
 function build(runtime: Runtime, kernel: Fn, fusion: Fusion, body: Fn): void {
-  const { child, fields, commonBytes, recordBytes, packing } = fusion;
-  const { module } = runtime;
+  const { child, commonBytes, recordBytes, packing } = fusion;
+  const { module, pool } = runtime;
   const { context } = module;
   configureLike(module, kernel, child);
   const [batch] = kernel.parameters;
   batch.name = "batch";
   const end = Builder.atEnd(context, kernel.addBlock("entry")).return();
   const builder = Builder.before(context, end);
-
   const ticket = runtime.ticket(builder);
-  const locate = packing?.threads === WIDE_BLOCK ? "locate_together" : "locate";
-  runtime.call(builder, locate, ticket, batch, runtime.pool[0], commonBytes, recordBytes, traitsOf(fusion));
-  const homes = { record: runtime.read(builder, ticket, "record"), common: runtime.read(builder, ticket, "common") };
-  const values = fields.map((field) =>
-    field.home === "constant" ? field.value : builder.load(field.type, builder.offset(homes[field.home], field.offset)),
-  );
-  runtime.call(builder, "retire", ticket, batch, ...runtime.pool);
+  const search = [batch, pool[0], commonBytes, recordBytes, traitsOf(fusion)];
 
-  const [nctaid, ntid, sharedBytes] = [values.slice(0, 3), values.slice(3, 6), values[6]];
+  if (packing?.tours) {
+    const tour = builder.local(context.i8.array(TOUR_BYTES), "tour", 8);
+    runtime.call(builder, "start_tour", tour, batch);
+    const next = (inner: Builder): Value => runtime.call(inner, "next_stop", ticket, tour, ...search);
+    buildWhile(context, end, "stop", next, (inner, turns, at) => {
+      const values = readFields(runtime, inner, fusion, ticket);
+      runtime.call(inner, "leave_stop", tour, batch, ...pool);
+      const first = runtime.read(inner, ticket, "block");
+      buildIf(context, at, inner.compare("sge", first, 0, "exists"), "child", (_, last) => {
+        buildCountedLoop(context, last, turns, "turn", (each, turn) => {
+          runChild(module, each, fusion, body, each.binary("add", first, each.binary("mul", turn, WARP_SIZE)), values);
+        });
+        return undefined;
+      });
+    });
+    return;
+  }
+  runtime.call(builder, packing?.threads === WIDE_BLOCK ? "locate_together" : "locate", ticket, ...search);
+  const values = readFields(runtime, builder, fusion, ticket);
+  runtime.call(builder, "retire", ticket, batch, ...pool);
   const place = runtime.read(builder, ticket, "block");
-  // Unless packed, threads are numbered as the original block numbered them, so each keeps its warp and lane.
-  const thread = readRegister(module, builder, "tid.x");
   const exists = packing
     ? builder.compare("sge", place, 0, "exists")
-    : builder.compare("ult", thread, volumeOf(builder, ntid), "exists");
-  buildIf(context, end, exists, "child", (inner) => {
-    const indices = packing
-      ? indicesOf(inner, place, nctaid, ntid, sharedBytes)
-      : { tid: unflatten(inner, thread, ntid), ntid, ctaid: unflatten(inner, place, nctaid), nctaid, sharedBytes };
-    callBody(inner, body, assembleArguments(module, inner, child, values.slice(7)), indices);
-    return undefined;
-  });
+    : builder.compare("ult", readRegister(module, builder, "tid.x"), volumeOf(builder, values.slice(3, 6)), "exists");
+  buildIf(context, end, exists, "child", (inner) => runChild(module, inner, fusion, body, place, values));
+}
+
+function readFields(runtime: Runtime, builder: Builder, { fields }: Fusion, ticket: Value): Value[] {
+  const homes = { record: runtime.read(builder, ticket, "record"), common: runtime.read(builder, ticket, "common") };
+  return fields.map((field) =>
+    field.home === "constant" ? field.value : builder.load(field.type, builder.offset(homes[field.home], field.offset)),
+  );
+}
+
+/** @param place the block's number within its launch, or with packing the thread's */
+function runChild(
+  module: Module,
+  builder: Builder,
+  { child, packing }: Fusion,
+  body: Fn,
+  place: Value,
+  values: Value[],
+): undefined {
+  const [nctaid, ntid, sharedBytes] = [values.slice(0, 3), values.slice(3, 6), values[6]];
+  // Unless packed, threads are numbered as the original block numbered them, so each keeps its warp and lane.
+  const tid = (): Value[] => unflatten(builder, readRegister(module, builder, "tid.x"), ntid);
+  const indices = packing
+    ? indicesOf(builder, place, nctaid, ntid, sharedBytes)
+    : { tid: tid(), ntid, ctaid: unflatten(builder, place, nctaid), nctaid, sharedBytes };
+  callBody(builder, body, assembleArguments(module, builder, child, values.slice(7)), indices);
 }
 
 /** Tells ptxas the largest block, where that is known, and hands on the child's own limits. */

@@ -1,7 +1,7 @@
 /** How the values of a launch travel to the fused kernel: built into it, once for the group, or in each record. */
 
 import { alignUp, argumentLayout } from "../../analysis/argument-layout.js";
-import { STREAM_WORK } from "../../analysis/effect-kinds.js";
+import { Effect, STREAM_WORK } from "../../analysis/effect-kinds.js";
 import type { Effects } from "../../analysis/effects.js";
 import type { Facts } from "../../analysis/facts.js";
 import { type LaunchSite, Operand } from "../../analysis/launch-sites.js";
@@ -25,7 +25,12 @@ export interface Fusion extends LaunchLimits {
   /** Whether launches may differ in their threads per block or their shared memory. */
   blocksDiffer: boolean;
   /** Set when threads are fused instead of blocks, so that a launch takes only as many lanes as it has work for. */
-  packing?: { count: CountPlan | undefined; threads: number };
+  packing?: {
+    count: CountPlan | undefined;
+    threads: number;
+    /** Whether a block of a large fused grid takes several blocks' threads in turn. */
+    tours: boolean;
+  };
   /** Whether batches from several blocks are launched together. */
   spansBlocks: boolean;
 }
@@ -78,7 +83,9 @@ export function planFusion(
   };
   const sizes = [0, 1, 2].map((axis) => agreed(Operand.block + axis)?.integer ?? 1);
   const width = options.aggregate === "warp" ? NARROW_BLOCK : WIDE_BLOCK;
-  const packing = options.pack ? planPacking(analyses.of(child), sizes[0] * sizes[1] * sizes[2], width) : undefined;
+  const packing = options.pack
+    ? planPacking(analyses.of(child), sizes[0] * sizes[1] * sizes[2], width, spansBlocks)
+    : undefined;
   return {
     child,
     fields,
@@ -102,10 +109,12 @@ export function traitsOf({ blocksDiffer, packing, spansBlocks }: Fusion): number
  * Packing gains where a guard shows some threads to be idle, or where blocks may end in a partial warp.
  * @param knownThreads the product of the block's sizes that are constant
  */
-function planPacking(child: Facts, knownThreads: number, threads: number): Fusion["packing"] {
+function planPacking(child: Facts, knownThreads: number, threads: number, spansBlocks: boolean): Fusion["packing"] {
   if (cooperationRefusal(child) || child.effects.ofFunction(child.fn) & STREAM_WORK) return undefined;
   const count = planCount(child);
-  return count || knownThreads % WARP_SIZE !== 0 ? { count, threads } : undefined;
+  // One block's launches seldom fill the device, and neither an exit nor an error may reach the next turn.
+  const tours = spansBlocks && !(child.effects.ofFunction(child.fn) & (Effect.exits | Effect.readsLastError));
+  return count || knownThreads % WARP_SIZE !== 0 ? { count, threads, tours } : undefined;
 }
 
 /** A test of whether the fused kernel has any use for an operand of the launch. */

@@ -7,17 +7,20 @@ import { type Runtime, scopeCodes } from "../shared/runtime-calls.js";
 import type { Kind } from "./plan.js";
 import { describeLaunch, launchBatch, writeRecord } from "./records.js";
 
+/** Whether a thread that `launches` is to ask for a record. The whole group comes here. */
+export function wantsRecord(runtime: Runtime, builder: Builder, { scope, onlyIfLone }: Kind, launches: Value): Value {
+  if (!onlyIfLone) return launches;
+  const count = runtime.call(builder, "count", scopeCodes[must(scope, "a scope")], launches);
+  return builder.both(builder.compare("eq", count, 1), launches);
+}
+
 /** The first half: the group finds room and writes its records. None does where `isOpen` is false. */
-export function gatherRecords(
-  runtime: Runtime,
-  { sites: [site], scope, fusion, onlyIfLone }: Kind,
-  isOpen: Value,
-): { ticket: Value; isRecorded: Value } {
+export function gatherRecords(runtime: Runtime, kind: Kind, isOpen: Value): { ticket: Value; isRecorded: Value } {
+  const [[site], { fusion }] = [kind.sites, kind];
   const builder = Builder.before(runtime.module.context, site.call);
-  const code = scopeCodes[must(scope, "a scope")];
+  const code = scopeCodes[must(kind.scope, "a scope")];
   const ticket = runtime.ticket(builder);
-  let when = builder.both(isOpen, site.launch.when);
-  if (onlyIfLone) when = builder.both(builder.compare("eq", runtime.call(builder, "count", code, when), 1), when);
+  const when = wantsRecord(runtime, builder, kind, builder.both(isOpen, site.launch.when));
   runtime.call(builder, "gather", ticket, code, ...describeLaunch(runtime, builder, { ...site.launch, when }, fusion));
   return { ticket, isRecorded: writeRecord(runtime, site, fusion, ticket) };
 }
@@ -33,7 +36,7 @@ export function gatherAt(runtime: Runtime, kind: Kind, kernel: Fn, checksErrors:
   // The launcher has a record of its own, so its stream is one that the site really uses.
   const launch = (inner: Builder, end: Instruction): Value => {
     const earlierError = checksErrors ? inner.call(lastErrorFunction(module, abi, "PeekAtLastError"), []) : undefined;
-    const failed = launchBatch(runtime, inner, abi, site.launch.stream, kernel, ticket);
+    const failed = launchBatch(runtime, inner, site, kind.fusion, kernel, ticket);
     if (earlierError) {
       // Each thread is about to try its own launch, and must see that one's outcome alone.
       buildIf(context, end, inner.both(failed, inner.compare("eq", earlierError, 0)), "forget", (forget) =>

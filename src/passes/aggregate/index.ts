@@ -14,10 +14,11 @@ import { Analyses, groupOf, type Pass, type PassContext, sitesFor } from "../pas
 import { displayName } from "../remarks.js";
 import { bringTogether } from "../shared/bring-together.js";
 import { Runtime } from "../shared/runtime-calls.js";
+import { buildCourier } from "./courier.js";
 import { FusedKernels } from "./fused-kernel.js";
 import { gatherAt } from "./gather.js";
-import { Ledger, usesLedger } from "./ledger.js";
-import { type ParentPlan, planParent } from "./plan.js";
+import { Ledger } from "./ledger.js";
+import { type ParentPlan, planParent, usesLedger } from "./plan.js";
 import { restream } from "./stream-order.js";
 
 export const aggregate: Pass = {
@@ -38,13 +39,15 @@ function run(context: PassContext): boolean {
   const runtime = new Runtime(context);
   const kernels = new FusedKernels(context, runtime);
   const active = plans.filter(({ kinds }) => kinds.length > 0);
-  for (const { fn, options, streamChanges, itineraries, kinds, checksErrors } of active) {
+  for (const { fn, options, streamChanges, itineraries, kinds, hasCourier, checksErrors } of active) {
     drafts.keep(fn);
     restream(module, streamChanges);
     bringTogether(runtime, target, fn, groupOf(options.aggregate), itineraries);
     for (const kind of kinds.filter((it) => !usesLedger(it)).reverse())
       gatherAt(runtime, kind, kernels.for(kind.fusion), checksErrors);
-    if (kinds.some(usesLedger)) new Ledger(runtime, options, fn, kinds.filter(usesLedger), kernels).build();
+    const late = kinds.filter(usesLedger);
+    if (hasCourier) buildCourier(runtime, options, fn, late[0], kernels);
+    else if (late.length > 0) new Ledger(runtime, options, fn, late, kernels).build();
   }
   // Last, so that a child that launches is copied with its own sites aggregated.
   kernels.define();

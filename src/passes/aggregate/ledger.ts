@@ -4,24 +4,18 @@
  */
 
 import { Operand } from "../../analysis/launch-sites.js";
-import { Builder, buildIf, buildWhile, type Fn, type Instruction, type Value } from "../../llvm/index.js";
-import { must } from "../../support/errors.js";
+import { Builder, buildIf, type Fn, type Value } from "../../llvm/index.js";
+
 import { groupOf } from "../pass.js";
-import { counts, type PassOptions } from "../settings.js";
+import type { PassOptions } from "../settings.js";
 import { markFinal } from "../shared/launch-calls.js";
 import { whenThin } from "../shared/lone-launcher.js";
 import { type Runtime, scopeCodes } from "../shared/runtime-calls.js";
+import { Flusher, singleReturn, startOf } from "./flush.js";
 import type { FusedKernels } from "./fused-kernel.js";
 import { gatherRecords } from "./gather.js";
 import type { Kind } from "./plan.js";
-import { describeLaunch, launchBatch, writeRecord } from "./records.js";
-
-/** A directory has an entry for each block, and its blocks must not overflow a grid. Larger grids get several. */
-const [, , LARGEST_GROUP] = counts.groupSize;
-
-export function usesLedger({ scope, reach }: Kind): boolean {
-  return scope === undefined || reach !== "block";
-}
+import { describeLaunch, writeRecord } from "./records.js";
 
 export class Ledger {
   /** In the runtime's order: those that stay in the block, those that leave freely, those that leave in steps. */
@@ -29,22 +23,20 @@ export class Ledger {
   /** How many are unordered, and how many stepped. */
   private readonly chains: [number, number];
   private readonly ledger: Value;
+  private readonly flusher: Flusher;
 
   constructor(
     private readonly runtime: Runtime,
-    private readonly options: PassOptions,
+    options: PassOptions,
     private readonly kernel: Fn,
     kinds: readonly Kind[],
-    private readonly kernels: FusedKernels,
+    kernels: FusedKernels,
   ) {
     this.kinds = ["block", "free", "stepped"].flatMap((reach) => kinds.filter((kind) => kind.reach === reach));
     const stepped = kinds.filter(({ reach }) => reach === "stepped").length;
     this.chains = [kinds.length - stepped, stepped];
-    const start = must(
-      kernel.entry.instructions.find((it) => it.opcode !== "alloca"),
-      "a terminator",
-    );
-    const builder = Builder.before(runtime.module.context, start);
+    this.flusher = new Flusher(runtime, options, this.kinds, kernels);
+    const builder = Builder.before(runtime.module.context, startOf(kernel));
     this.ledger = runtime.call(
       builder,
       "open",
@@ -102,72 +94,34 @@ export class Ledger {
     const role = runtime.call(builder, "interrupt", ledger, builder.binary("or", isFull, overtakes));
     buildIf(context, call, builder.isSet(role), "interrupted", (inner, end) => {
       const isFlusher = inner.compare("eq", role, 2);
-      buildIf(context, end, isFlusher, "early", (_, at) => this.flush(at, ledger, this.chains[0]));
+      buildIf(context, end, isFlusher, "early", (_, at) => this.flusher.flush(at, ledger, this.chains[0]));
       runtime.call(inner, "count", scopeCodes.block, 0);
       return buildIf(context, end, isFlusher, "resume", (at) => runtime.call(at, "resume", ledger));
     });
   }
 
   private leave(): void {
-    const { runtime, ledger, kinds, options } = this;
+    const { runtime, ledger, kinds, flusher } = this;
     const { context } = runtime.module;
     const exit = singleReturn(runtime, this.kernel);
     const firstToLeave = kinds.findIndex(({ reach }) => reach !== "block");
     const isLast = runtime.ask(Builder.before(context, exit), firstToLeave < 0 ? "leave" : "leave_block", ledger);
     buildIf(context, exit, isLast, "last", (builder, end) => {
-      const groupSize = options.aggregate === "grid" ? LARGEST_GROUP : options.groupSize;
       const group =
         firstToLeave < 0
           ? undefined
-          : runtime.call(builder, "hand_over", ledger, firstToLeave, groupSize, ...this.chains, ...runtime.pool);
-      this.flush(end, ledger, 0);
+          : runtime.call(
+              builder,
+              "hand_over",
+              ledger,
+              firstToLeave,
+              flusher.groupSize,
+              ...this.chains,
+              ...runtime.pool,
+            );
+      flusher.flush(end, ledger, 0);
       runtime.call(builder, "close", ledger, ...runtime.pool);
-      if (!group) return undefined;
-      return buildIf(
-        context,
-        end,
-        runtime.ask(builder, "leave_group", group, groupSize, ...runtime.pool),
-        "last.block",
-        (inner, at) => {
-          this.flush(at, group, firstToLeave);
-          return runtime.call(inner, "close", group, ...runtime.pool);
-        },
-      );
+      return group && flusher.leaveGroup(end, group, firstToLeave);
     });
   }
-
-  /** Builds the loop that launches what a ledger holds, which is only of the kinds from `first` on. */
-  private flush(before: Instruction, ledger: Value, first: number): undefined {
-    const { runtime } = this;
-    const { context } = runtime.module;
-    const ticket = runtime.ticket(Builder.before(context, before));
-    const next = (builder: Builder): Value => runtime.call(builder, "flush", ticket, ledger, ...runtime.pool);
-    buildWhile(context, before, "flush", next, (builder, found, end) => {
-      let failed = context.bool(false);
-      for (const [
-        number,
-        {
-          sites: [site],
-          fusion,
-        },
-      ] of [...this.kinds.entries()].slice(first)) {
-        const isThis = this.kinds.length - first > 1 ? builder.compare("eq", found, number + 1) : context.bool(true);
-        const launch = (inner: Builder): Value =>
-          launchBatch(runtime, inner, site.abi, site.launch.stream, this.kernels.for(fusion), ticket);
-        failed = must(buildIf(context, end, isThis, "kind", launch, failed), "the launch's outcome");
-      }
-      buildIf(context, end, failed, "abandon", (inner) => runtime.call(inner, "abandon", ticket, ...runtime.pool));
-    });
-  }
-}
-
-/** Sends all of a kernel's returns through one, and returns it. */
-function singleReturn({ module: { context } }: Runtime, kernel: Fn): Instruction {
-  const returns = kernel.blocks.map((block) => block.terminator).filter((terminator) => terminator.opcode === "ret");
-  const exit = kernel.addBlock("leave");
-  for (const old of returns) {
-    Builder.before(context, old).jump(exit);
-    old.erase();
-  }
-  return Builder.atEnd(context, exit).return();
 }

@@ -7,6 +7,7 @@
  *    This goes first where it can fuse a thread's several launches too.
  * 3. The lanes that happen to reach the site together launch there (gather.ts again). This is always possible.
  * Beyond the block, 1 and 2 collect a block's launches, and its ledger hands them on instead of launching (reach.ts).
+ * A block that meets once at most does without the ledger (courier.ts).
  */
 
 import type { Group } from "../../analysis/convergence.js";
@@ -26,6 +27,7 @@ import { unpinnedAxes } from "../shared/lone-launcher.js";
 import { overlapRefusal } from "../shared/overlap.js";
 import type { Scope } from "../shared/runtime-calls.js";
 import { architectureRefusal, bodyRefusal, whyNoMeeting } from "../shared/site-refusals.js";
+import { suitsCourier } from "./courier.js";
 import { type Fusion, planFusion } from "./fusion.js";
 import { planReach, type Reach } from "./reach.js";
 import { delayTest, planStream, type StreamChange, type StreamPlan } from "./stream-order.js";
@@ -42,6 +44,10 @@ export interface Kind {
   onlyIfLone: boolean;
   /** Recorded launches cannot be counted. They are lone if the block is one thread thick along these axes. */
   thinAxes: string[];
+}
+
+export function usesLedger({ scope, reach }: Kind): boolean {
+  return scope === undefined || reach !== "block";
 }
 
 export interface Outcome {
@@ -62,6 +68,8 @@ export interface ParentPlan {
   streamChanges: StreamChange[];
   itineraries: Itinerary[];
   kinds: Kind[];
+  /** Whether a block has one batch at most to hand on, and so needs no ledger of its own. */
+  hasCourier: boolean;
   /** Whether the program may look at a thread's last error. */
   checksErrors: boolean;
 }
@@ -118,6 +126,7 @@ export function planParent(
         streamChanges: candidates.flatMap(({ stream }) => stream.changes),
         itineraries,
         kinds,
+        hasCourier: suitsCourier(facts, kinds.filter(usesLedger)),
         checksErrors,
       };
     }

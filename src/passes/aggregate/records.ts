@@ -1,6 +1,5 @@
 /** The code that both ways of collecting launches share: describing a launch, writing its record, launching a batch. */
 
-import type { ApiFunction } from "../../analysis/device-api.js";
 import type { Launch, LaunchSite } from "../../analysis/launch-sites.js";
 import { Builder, buildIf, type Fn, type Instruction, type Value } from "../../llvm/index.js";
 import { countThreads } from "../shared/child-threads.js";
@@ -60,17 +59,18 @@ export function writeRecord(runtime: Runtime, site: LaunchSite, fusion: Fusion, 
 export function launchBatch(
   runtime: Runtime,
   builder: Builder,
-  abi: ApiFunction,
-  stream: Value,
+  { abi, launch: { stream } }: LaunchSite,
+  { packing }: Fusion,
   kernel: Fn,
   ticket: Value,
 ): Value {
   const { context } = builder;
   const line = (length: Value): Value[] => [length, context.int(1), context.int(1)];
+  const blocks = runtime.read(builder, ticket, "blocks");
   const launch: Instruction = buildLaunch(runtime.module, builder, abi, {
     when: context.bool(true),
     child: kernel,
-    grid: line(runtime.read(builder, ticket, "blocks")),
+    grid: line(packing?.tours ? runtime.call(builder, "touring_blocks", blocks) : blocks),
     block: line(runtime.read(builder, ticket, "threads")),
     sharedBytes: runtime.read(builder, ticket, "sharedBytes"),
     stream,

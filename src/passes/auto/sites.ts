@@ -1,6 +1,5 @@
 /** What `--auto` does with a function's launches of one child. */
 
-import { Effect } from "../../analysis/effect-kinds.js";
 import { hasSingleThread } from "../../analysis/guards.js";
 import type { LaunchSite } from "../../analysis/launch-sites.js";
 import type { SerialChildren } from "../../analysis/serial-children.js";
@@ -40,7 +39,7 @@ export function chooseForSites(
   const isLone = ({ call }: LaunchSite): boolean =>
     hasSingleThread(facts, call.block, "block") || unpinnedAxes(facts, call.block) !== undefined;
   if (sites.every(isLone)) return { options: { aggregate: "grid" }, reason: `${why}; one thread of a block launches` };
-  if (sites[0].child === facts.fn && facts.having(Effect.alignedBarrier).length > 0)
-    return { options: { aggregate: "grid" }, reason: `${why}; each block is one step of a recursion` };
+  if (sites[0].child === facts.fn)
+    return { options: { aggregate: "grid" }, reason: `${why}; a recursion then makes one launch a level` };
   return { options: { aggregate: "block" }, reason: why };
 }

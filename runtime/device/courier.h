@@ -59,6 +59,7 @@ DPIR_EXPORT Ledger *__dpir_deliver(Ticket *ticket, Batch *batch, u32 groupSize, 
   const GroupKey key = groupOfThisBlock(groupSize);
   Ledger *group = joinGroup(pool, key, [&] { return createGroup(pool, key.blocks); });
   if (!group || !batch || ticket->fused.blocks > kMaxBlocksPerLaunch) return group;
+  fence(); // Acquire the group's ledger.
   const Offset directory = key.blocks <= kSmallGroup ? pool.offsetOf(group) + Pool::kUnit
                                                      : provideDirectory(pool, slotOf(pool, key), group, 0);
   if (!directory || !hold(pool, group, bytes)) return group;

@@ -14,8 +14,8 @@ constexpr u32 kNoThread = ~0u;
 
 // The record that holds a block, or with packing a thread. All lanes of the warp call it with the same arguments.
 DPIR_INLINE u32 findRecord(Batch *batch, Layout layout, u32 target) {
-  return warpSearch(recordsIn(batch->granted), target,
-                    [&](u32 at) { return firstBlockOf(recordOf(batch, layout, at)); });
+  const u32 count = recordsIn(batch->granted);
+  return count == 1 ? 0 : warpSearch(count, target, [&](u32 at) { return firstBlockOf(recordOf(batch, layout, at)); });
 }
 
 // A record at most `step` before the one that holds a block or thread. The lanes then load the 32 from there on, which
@@ -33,13 +33,25 @@ struct Place {
   u32 block; // Counted from the start of that batch.
 };
 
+// The entries of a directory that may hold a block, one in each lane. The first try is where they would be if all were
+// of one size. It often hits, and saves a search that reads a line for each lane.
+DPIR_INLINE Entry findEntries(Batch *directory, u32 count, u32 blocks, u32 block) {
+  const auto entriesFrom = [&](u32 window) { return entryOf(directory, min(window + lane(), count - 1)); };
+  const u32 guess = u32(__nvvm_div_approx_ftz_f(float(block) * float(count), float(blocks)));
+  const u32 window = max(min(guess, count), kWarpSize / 2) - kWarpSize / 2;
+  const Entry entry = entriesFrom(window);
+  const u32 begun = ballot(kAllLanes, entry.firstBlock <= block);
+  if (begun && (begun != kAllLanes || window + kWarpSize >= count)) return entry;
+  return entriesFrom(findWindow(directory, kDirectoryLayout, kWarpSize, block));
+}
+
 // All lanes of the warp call it.
 DPIR_INLINE Place findPlace(Pool pool, Batch *launched, u32 traits, u32 block) {
   Place place{pool.offsetOf(launched), 0, block};
-  if (traits & kSpansBlocks && launched->traits & kDirectory) {
-    const u32 mine = findWindow(launched, kDirectoryLayout, kWarpSize, place.block) + lane();
-    const Entry entry = entryOf(launched, min(mine, recordsIn(launched->granted) - 1));
-    const u32 holder = highestLane(ballot(kAllLanes, entry.firstBlock <= place.block));
+  const Tally granted = launched->granted; // Read along with the traits, and not a trip to L2 after them.
+  if (traits & kSpansBlocks && ((launched->traits & kDirectory) != 0) & (granted != 0)) {
+    const Entry entry = findEntries(launched, recordsIn(granted), blocksIn(granted), block);
+    const u32 holder = highestLane(ballot(kAllLanes, entry.firstBlock <= block));
     place.chain = shuffle(kAllLanes, entry.chain, holder);
     place.block -= shuffle(kAllLanes, entry.firstBlock, holder);
   }

@@ -35,6 +35,13 @@ DPIR_INLINE GridSlot *slotOf(Pool pool, GroupKey key) {
   return pool.slots() + (61 * u32(key.grid) + key.group) % pool.slotCount();
 }
 
+// A key that fits beside a ledger's offset in one word, so that one read can find both; 0 for one that does not.
+DPIR_INLINE u64 badgeOf(GroupKey key) {
+  const bool fits = (key.grid + (1ull << 31)) >> 32 == 0 && key.group < Pool::kUnit / 2;
+  return fits ? key.grid << 32 | key.group << 1 | 1 : 0;
+}
+DPIR_INLINE Offset ledgerIn(u64 state) { return u32(state) & -Pool::kUnit; }
+
 // Runs `change` while no other thread changes the slot, unless `isDone` says that another has. That test comes before
 // the lock, so the blocks of a grid, which arrive together, do not queue up to find that the first has done the work.
 // It waits only for a thread that is in here, and so is running.
@@ -56,7 +63,8 @@ template <class IsDone, class Change> DPIR_INLINE void changeSlot(GridSlot *slot
   atomicAdd(&slot->version, 1u);
 }
 
-// The group's ledger, made by its first block to come; null if the group has none.
+// The group's ledger, made by its first block to come; null if the group has none. The caller must fence before it
+// uses the ledger.
 //
 // The last block is found by counting, so all blocks of a group must get the same answer. A group that finds its slot
 // taken, or the pool full, therefore leaves a mark that turns away its later blocks too, even when there is room by
@@ -65,14 +73,16 @@ template <class IsDone, class Change> DPIR_INLINE void changeSlot(GridSlot *slot
 template <class Create> DPIR_INLINE Ledger *joinGroup(Pool pool, GroupKey key, Create create) {
   if (!pool.unitCount() || key.blocks < 2) return nullptr;
   GridSlot *slot = slotOf(pool, key);
+  const u64 badge = badgeOf(key), seen = peek(&slot->state);
+  if (badge && seen - ledgerIn(seen) == badge) return pool.at<Ledger>(ledgerIn(seen));
   u64 *refusedBelow = slot->refusedBelow + (key.grid >> 63);
   const u64 age = key.grid >> 63 ? ~key.grid : key.grid;
   Offset state = 0;
-  bool isTaken = false;
+  bool isTaken = false, isMine = false;
   const auto isDecided = [&] {
     // All four reads are on their way before the first is used.
     const u64 grid = peek(&slot->grid), bound = peek(refusedBelow);
-    const u32 group = peek(&slot->group), holder = peek(&slot->state);
+    const u32 group = peek(&slot->group), holder = ledgerIn(peek(&slot->state));
     isTaken = holder;
     state = (grid == key.grid) & (group == key.group) ? holder : 0;
     return (state != 0) | (age < bound);
@@ -82,8 +92,11 @@ template <class Create> DPIR_INLINE Ledger *joinGroup(Pool pool, GroupKey key, C
     if (!state) return poke(refusedBelow, age + 1);
     poke(&slot->grid, key.grid);
     poke(&slot->group, key.group);
-    poke(&slot->state, state);
+    poke(&slot->state, u64(state));
+    isMine = true;
   });
+  // Only now is the ledger released. The slot stays this group's until this block has left.
+  if (isMine) poke(&slot->state, badge | state);
   return state ? pool.at<Ledger>(state) : nullptr;
 }
 
@@ -157,6 +170,7 @@ DPIR_EXPORT Ledger *__dpir_hand_over(Ledger *ledger, u32 firstChain, u32 groupSi
   const GroupKey key = groupOfThisBlock(groupSize);
   Ledger *group = joinGroup(pool, key, [&] { return createLedger(pool, key.blocks, {unordered, ordered}, kMaxSteps); });
   if (!group || !ledger) return group;
+  fence(); // Acquire the group's ledger.
   const u32 end = chainCount({unordered, ordered}, ledger->isPrivate ? 0 : ledger->steps);
   u32 bytes = 0, lastChain = 0;
   Shape shape;
@@ -192,8 +206,9 @@ DPIR_EXPORT u32 __dpir_leave_group(Ledger *group, u32 groupSize, char *poolBase,
   if (!group || !checkOut(group, 1)) return false;
   const Pool pool{poolBase, poolBytes};
   atomicAdd(pool.heldBytes(), -peek(&group->heldBytes));
-  // No lock: nothing else writes a state that is set, and another group may take the slot to be either taken or free.
-  poke(&slotOf(pool, groupOfThisBlock(groupSize))->state, 0u);
+  // No lock: only its own group writes a state that is set, and another group may take the slot to be either taken or
+  // free.
+  poke(&slotOf(pool, groupOfThisBlock(groupSize))->state, u64(0));
   return true;
 }
 

@@ -15,9 +15,9 @@ using Offset = u32;
 // Where the blocks of one grid find their common state. See grid.h.
 struct GridSlot {
   u32 version; // Odd while a thread changes the slot.
-  Offset state;
-  u64 grid;
   u32 group;
+  u64 grid;
+  u64 state; // 0 if the slot is free. Else the group's ledger, and soon its badge too.
   u64 refusedBelow[2];
 };
 

@@ -5,8 +5,8 @@
 // RUN: %dpir-opt %t.ll --aggregate=grid --runtime=external | %FileCheck %s --check-prefixes=CHECK,GRID,PACKED
 // RUN: %dpir-opt %t.ll --aggregate=block | %FileCheck %s --check-prefix=INLINE
 
-// CHECK: @__dpir_pool_v1_16777216 = weak addrspace(1) global
-// INLINE: @__dpir_pool_v1_16777216 = weak addrspace(1) global
+// CHECK: @__dpir_pool_v2_16777216 = weak addrspace(1) global
+// INLINE: @__dpir_pool_v2_16777216 = weak addrspace(1) global
 // INLINE-NOT: call {{.*}}@__dpir_
 // INLINE: call void @llvm.nvvm.membar.gl()
 // INLINE-NOT: call {{.*}}@__dpir_

@@ -27,7 +27,7 @@ describe.for([
 ])("--promote=%s", ([mode, launches]) => {
   test("keeps results under hostile schedules and with room for two blocks, and empties the pool", () => {
     const variant = chains.optimise(`--promote=${mode} --pool-size=${POOL_BYTES}`);
-    const pool = `__dpir_pool_v1_${POOL_BYTES}`;
+    const pool = `__dpir_pool_v2_${POOL_BYTES}`;
     variant.passes(`--check --seed ${mode.length} --max-blocks 2`, [], allPass(names));
     const counts = variant.passes(`--check --seed ${20 + launches} --read-global ${pool}`, [], allPass(names));
     for (const name of ["7scalars", "8pointers"]) expect(total(counts, "deviceLaunches", name), name).toBe(launches);

@@ -112,7 +112,7 @@ export class Runtime {
    * objects that disagree on either get a pool each.
    */
   get pool(): [Value, number] {
-    return [this.state(`pool_v1_${this.poolSize}`, Math.max(this.poolSize, 1)), this.poolSize];
+    return [this.state(`pool_v2_${this.poolSize}`, Math.max(this.poolSize, 1)), this.poolSize];
   }
 
   /** Zero-filled memory that all the program's files share by its name. */

@@ -37,6 +37,8 @@ import { buildPackedTier, buildWarpTier, newRecord, type Share, type Team } from
 
 /** In weighed instructions: a job that is not worth a look, deciding to share, a packed round, and each fold in one. */
 const Cost = { tiny: 280, decision: 80, round: 40, fold: 24 } as const;
+/** A look takes a block through several barriers, so its tiny jobs are longer by this factor. */
+const BLOCK_RELUCTANCE = 2;
 /** In rounds of a warp: the shortest jobs for a whole warp, and for a whole block. */
 const Rounds = { warp: 0.75, block: 4 } as const;
 /** What a group may spend on its jobs before a launch, which takes about 22,000 cycles to start, is faster. */
@@ -149,7 +151,7 @@ class Scheduler {
     const isTiny = builder.compare(
       "ule",
       builder.load(context.i32, this.left),
-      Math.max(1, Math.floor(Cost.tiny / this.walk.weight)),
+      Math.max(1, Math.floor((Cost.tiny * (group === "block" ? BLOCK_RELUCTANCE : 1)) / this.walk.weight)),
     );
     const isOpen =
       group === "block"

@@ -3,7 +3,7 @@
  *
  * Each write is paired with each access. A pair is harmless if it cannot overlap, if it overlaps only within one
  * iteration, or if its order does not matter. For the rest there may be a test at run time, which
- * passes/shared/overlap-test.ts builds. Barriers, warp operations, launches and locals are for the caller to judge.
+ * passes/common/overlap-test.ts builds. Barriers, warp operations, launches and locals are for the caller to judge.
  */
 import { atomicOperationOf, type Instruction, type Value } from "../llvm/index.js";
 import { neverOverlap } from "./aliasing.js";

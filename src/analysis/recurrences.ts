@@ -26,7 +26,7 @@ export function recurrencesOf(values: LoopValues): Recurrences {
   };
 }
 
-/** The loop repeats while `counter predicate bound`. passes/shared/loop-arithmetic.ts builds the count. */
+/** The loop repeats while `counter predicate bound`. passes/common/loop-arithmetic.ts builds the count. */
 export interface TripCount {
   counter: Value;
   predicate: Predicate;

@@ -2,9 +2,9 @@
 
 import { kernelAnnotations } from "../analysis/annotations.js";
 import { Context, type Module, type Target } from "../llvm/index.js";
+import { Drafts } from "../passes/common/drafts.js";
 import { displayName, type Remark, Remarks } from "../passes/remarks.js";
 import { type KernelRule, Settings } from "../passes/settings.js";
-import { Drafts } from "../passes/shared/drafts.js";
 import { assemble } from "../ptx/ptxas.js";
 import { DpirError } from "../support/errors.js";
 import { printable } from "../support/text.js";

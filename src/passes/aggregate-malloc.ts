@@ -17,10 +17,10 @@ import { LaunchSite } from "../analysis/launch-sites.js";
 import { derivedFrom } from "../analysis/pointers.js";
 import { Builder, buildIf, type Fn, Instruction, type Module, type Value } from "../llvm/index.js";
 import { must } from "../support/errors.js";
+import { RUNTIME_PREFIX, Runtime, type Scope, scopeCodes } from "./common/runtime-calls.js";
+import { architectureRefusal } from "./common/site-refusals.js";
 import { Analyses, type Pass, type PassContext } from "./pass.js";
 import { displayName, Refusal } from "./remarks.js";
-import { RUNTIME_PREFIX, Runtime, type Scope, scopeCodes } from "./shared/runtime-calls.js";
-import { architectureRefusal } from "./shared/site-refusals.js";
 
 const NAME = "aggregate-malloc";
 

@@ -12,14 +12,14 @@ import { type LaunchSite, Operand, TOGETHER } from "../analysis/launch-sites.js"
 import { Builder, buildCountedLoop, buildIf, type Fn, type Instruction, type Value } from "../llvm/index.js";
 
 import { must } from "../support/errors.js";
+import { buildLaunch, markFinal } from "./common/launch-calls.js";
+import { limitsOf, MAX_ARGUMENT_BYTES } from "./common/launch-limits.js";
+import { buildTurn, planRepeat, type RepeatPlan, repeatableBodies } from "./common/repeat-body.js";
+import { architectureRefusal, bodyRefusal } from "./common/site-refusals.js";
+import { declareVariant, ownIndices } from "./common/virtual-body.js";
 import { Analyses, type Pass, type PassContext, sitesFor } from "./pass.js";
 import { displayName, Refusal } from "./remarks.js";
 import type { PassOptions } from "./settings.js";
-import { buildLaunch, markFinal } from "./shared/launch-calls.js";
-import { limitsOf, MAX_ARGUMENT_BYTES } from "./shared/launch-limits.js";
-import { buildTurn, planRepeat, type RepeatPlan, repeatableBodies } from "./shared/repeat-body.js";
-import { architectureRefusal, bodyRefusal } from "./shared/site-refusals.js";
-import { declareVariant, ownIndices } from "./shared/virtual-body.js";
 
 export const coarsen: Pass = {
   name: "coarsen",

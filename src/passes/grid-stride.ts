@@ -12,15 +12,15 @@ import { isGridStrideLoop } from "../analysis/index-arithmetic.js";
 import { Builder, type Fn, setFlag, type Value } from "../llvm/index.js";
 import { must } from "../support/errors.js";
 import { choosePaths } from "./ccc/paths.js";
+import { setBodyAside } from "./common/copy-bodies.js";
+import { formLoops } from "./common/loop-form.js";
+import { buildTurn, planRepeat, type RepeatPlan, repeatableBodies } from "./common/repeat-body.js";
+import { Runtime } from "./common/runtime-calls.js";
+import { budgetFor } from "./common/shared-budget.js";
+import { architectureRefusal, bodyRefusal } from "./common/site-refusals.js";
+import { ownIndices, volumeOf } from "./common/virtual-body.js";
 import { Analyses, kernelsFor, type Pass, type PassContext, sitesFor } from "./pass.js";
 import { displayName, Refusal } from "./remarks.js";
-import { setBodyAside } from "./shared/copy-bodies.js";
-import { formLoops } from "./shared/loop-form.js";
-import { buildTurn, planRepeat, type RepeatPlan, repeatableBodies } from "./shared/repeat-body.js";
-import { Runtime } from "./shared/runtime-calls.js";
-import { budgetFor } from "./shared/shared-budget.js";
-import { architectureRefusal, bodyRefusal } from "./shared/site-refusals.js";
-import { ownIndices, volumeOf } from "./shared/virtual-body.js";
 
 export const gridStride: Pass = {
   name: "grid-stride",

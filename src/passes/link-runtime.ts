@@ -1,10 +1,10 @@
 /** Links in the runtime if it is to be inlined, and lets LLVM tidy the functions that passes changed or made. */
 
 import { hasLineTables, linkWithLineTables, Module, setFlag } from "../llvm/index.js";
+import { OWN_ATOMIC } from "./common/folds.js";
+import { RUNTIME_PREFIX } from "./common/runtime-calls.js";
 import type { Pass } from "./pass.js";
 import { SETTLED } from "./pass.js";
-import { OWN_ATOMIC } from "./shared/folds.js";
-import { RUNTIME_PREFIX } from "./shared/runtime-calls.js";
 
 /**
  * Nothing here moves code across a barrier, unrolls or inlines by its own choice. The late sccp removes phis that can

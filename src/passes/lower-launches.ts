@@ -4,10 +4,10 @@ import { bufferFunctionOf } from "../analysis/device-api.js";
 import { type LaunchSite, RAISED_LAUNCH, sitesAmong } from "../analysis/launch-sites.js";
 import { type Builder, buildIf, type Fn, type Instruction, type Module, type Value } from "../llvm/index.js";
 import { must } from "../support/errors.js";
+import { apiDeclaration, markFinal } from "./common/launch-calls.js";
 import type { Pass, PassContext } from "./pass.js";
 import { isV2 } from "./raise-launches/buffer-webs.js";
 import { BUFFER_ALIGNMENT } from "./raise-launches/rewrite.js";
-import { apiDeclaration, markFinal } from "./shared/launch-calls.js";
 
 export const lowerLaunches: Pass = {
   name: "lower-launches",

@@ -6,9 +6,9 @@ import { Effects } from "../analysis/effects.js";
 import { Facts } from "../analysis/facts.js";
 import { type LaunchSite, launchingFunctions, sitesAmong } from "../analysis/launch-sites.js";
 import type { Fn, Module, Target } from "../llvm/index.js";
+import type { Drafts } from "./common/drafts.js";
 import type { Remarks } from "./remarks.js";
 import type { Granularity, PassOptions, Settings } from "./settings.js";
-import type { Drafts } from "./shared/drafts.js";
 
 /** The threads that collect their launches together. Wider granularities join what blocks have collected. */
 export function groupOf(granularity: Granularity): Group {

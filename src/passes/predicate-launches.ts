@@ -8,11 +8,11 @@
  */
 
 import { planMeetings } from "../analysis/meetings.js";
+import { bringTogether } from "./common/bring-together.js";
+import { Runtime } from "./common/runtime-calls.js";
+import { architectureRefusal, whyNoMeeting } from "./common/site-refusals.js";
 import { Analyses, groupOf, type Pass, type PassContext, sitesFor } from "./pass.js";
 import { displayName, Refusal } from "./remarks.js";
-import { bringTogether } from "./shared/bring-together.js";
-import { Runtime } from "./shared/runtime-calls.js";
-import { architectureRefusal, whyNoMeeting } from "./shared/site-refusals.js";
 
 export const predicateLaunches: Pass = {
   name: "predicate-launches",

@@ -9,10 +9,10 @@
 
 import { SerialChildren } from "../analysis/serial-children.js";
 import { intendedThreads } from "../analysis/thread-count.js";
+import { Runtime } from "./common/runtime-calls.js";
 import { Analyses, type Pass, type PassContext, sitesFor } from "./pass.js";
 import { displayName, Refusal } from "./remarks.js";
 import { MOST_ITEMS } from "./schedule/job.js";
-import { Runtime } from "./shared/runtime-calls.js";
 import { planTakeOver, type TakeOver } from "./take-over/plan.js";
 import { type Assignment, takeOver } from "./take-over/rewrite.js";
 

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { runtimeArchive } from "../../dist/driver/runtime-archive.js";
 import { runtimeBitcode } from "../../dist/driver/runtime-bitcode.js";
 import { optimize } from "../../dist/index.js";
-import { runtimeSignatures } from "../../dist/passes/shared/runtime-calls.js";
+import { runtimeSignatures } from "../../dist/passes/common/runtime-calls.js";
 import { linkDevice } from "../../src/ptx/nvlink.js";
 import { packagePath } from "../../src/support/files.js";
 import { llvmTool } from "../../src/support/llvm-install.js";

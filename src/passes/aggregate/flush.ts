@@ -2,8 +2,8 @@
 
 import { Builder, buildIf, buildWhile, type Fn, type Instruction, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import type { Runtime } from "../common/runtime-calls.js";
 import { counts, type PassOptions } from "../settings.js";
-import type { Runtime } from "../shared/runtime-calls.js";
 import type { FusedKernels } from "./fused-kernel.js";
 import type { Kind } from "./plan.js";
 import { launchBatch } from "./records.js";

@@ -13,10 +13,9 @@ import {
   type Value,
 } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
-import type { PassContext } from "../pass.js";
-import { assembleArguments, indicesOf } from "../shared/child-threads.js";
-import { markFinal } from "../shared/launch-calls.js";
-import type { Runtime } from "../shared/runtime-calls.js";
+import { assembleArguments, indicesOf } from "../common/child-threads.js";
+import { markFinal } from "../common/launch-calls.js";
+import type { Runtime } from "../common/runtime-calls.js";
 import {
   callBody,
   configureLike,
@@ -25,7 +24,8 @@ import {
   unflatten,
   virtualBodies,
   volumeOf,
-} from "../shared/virtual-body.js";
+} from "../common/virtual-body.js";
+import type { PassContext } from "../pass.js";
 import { type Fusion, traitsOf, WIDE_BLOCK } from "./fusion.js";
 
 const WARP_SIZE = 32;

@@ -6,10 +6,10 @@ import type { Effects } from "../../analysis/effects.js";
 import type { Facts } from "../../analysis/facts.js";
 import { type LaunchSite, Operand } from "../../analysis/launch-sites.js";
 import type { Block, Fn, Module, Type, Value } from "../../llvm/index.js";
+import { type CountPlan, cooperationRefusal, planCount } from "../common/child-threads.js";
+import { type LaunchLimits, limitsOf } from "../common/launch-limits.js";
 import type { Analyses } from "../pass.js";
 import type { PassOptions } from "../settings.js";
-import { type CountPlan, cooperationRefusal, planCount } from "../shared/child-threads.js";
-import { type LaunchLimits, limitsOf } from "../shared/launch-limits.js";
 
 export type Field = { operand: number; type: Type } & (
   | { home: "constant"; value: Value }

@@ -2,8 +2,8 @@
 import { Operand } from "../../analysis/launch-sites.js";
 import { Builder, buildIf, type Fn, type Instruction, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
-import { lastErrorFunction, markFinal } from "../shared/launch-calls.js";
-import { type Runtime, scopeCodes } from "../shared/runtime-calls.js";
+import { lastErrorFunction, markFinal } from "../common/launch-calls.js";
+import { type Runtime, scopeCodes } from "../common/runtime-calls.js";
 import type { Kind } from "./plan.js";
 import { describeLaunch, launchBatch, writeRecord } from "./records.js";
 

@@ -10,10 +10,10 @@
  */
 
 import { SerialChildren } from "../../analysis/serial-children.js";
+import { bringTogether } from "../common/bring-together.js";
+import { Runtime } from "../common/runtime-calls.js";
 import { Analyses, groupOf, type Pass, type PassContext, sitesFor } from "../pass.js";
 import { displayName } from "../remarks.js";
-import { bringTogether } from "../shared/bring-together.js";
-import { Runtime } from "../shared/runtime-calls.js";
 import { buildCourier } from "./courier.js";
 import { FusedKernels } from "./fused-kernel.js";
 import { gatherAt } from "./gather.js";

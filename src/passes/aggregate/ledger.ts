@@ -5,12 +5,11 @@
 
 import { Operand } from "../../analysis/launch-sites.js";
 import { Builder, buildIf, type Fn, type Value } from "../../llvm/index.js";
-
+import { markFinal } from "../common/launch-calls.js";
+import { whenThin } from "../common/lone-launcher.js";
+import { type Runtime, scopeCodes } from "../common/runtime-calls.js";
 import { groupOf } from "../pass.js";
 import type { PassOptions } from "../settings.js";
-import { markFinal } from "../shared/launch-calls.js";
-import { whenThin } from "../shared/lone-launcher.js";
-import { type Runtime, scopeCodes } from "../shared/runtime-calls.js";
 import { Flusher, singleReturn, startOf } from "./flush.js";
 import type { FusedKernels } from "./fused-kernel.js";
 import { gatherRecords } from "./gather.js";

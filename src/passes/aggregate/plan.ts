@@ -20,13 +20,13 @@ import { type Itinerary, type Meeting, planMeetings, type Stop } from "../../ana
 import type { SerialChildren } from "../../analysis/serial-children.js";
 import { type StreamUse, streamsOf } from "../../analysis/streams.js";
 import type { Block, Fn, Instruction, Value } from "../../llvm/index.js";
+import { unpinnedAxes } from "../common/lone-launcher.js";
+import { overlapRefusal } from "../common/overlap.js";
+import type { Scope } from "../common/runtime-calls.js";
+import { architectureRefusal, bodyRefusal, whyNoMeeting } from "../common/site-refusals.js";
 import { type Analyses, groupOf, type PassContext } from "../pass.js";
 import { Refusal } from "../remarks.js";
 import type { Granularity, PassOptions } from "../settings.js";
-import { unpinnedAxes } from "../shared/lone-launcher.js";
-import { overlapRefusal } from "../shared/overlap.js";
-import type { Scope } from "../shared/runtime-calls.js";
-import { architectureRefusal, bodyRefusal, whyNoMeeting } from "../shared/site-refusals.js";
 import { suitsCourier } from "./courier.js";
 import { type Fusion, planFusion } from "./fusion.js";
 import { planReach, type Reach } from "./reach.js";

@@ -2,11 +2,11 @@
 
 import type { Launch, LaunchSite } from "../../analysis/launch-sites.js";
 import { Builder, buildIf, type Fn, type Instruction, type Value } from "../../llvm/index.js";
-import { countThreads } from "../shared/child-threads.js";
-import { buildLaunch, markFinal } from "../shared/launch-calls.js";
-import { checkLaunch } from "../shared/launch-limits.js";
-import type { Runtime } from "../shared/runtime-calls.js";
-import { volumeOf } from "../shared/virtual-body.js";
+import { countThreads } from "../common/child-threads.js";
+import { buildLaunch, markFinal } from "../common/launch-calls.js";
+import { checkLaunch } from "../common/launch-limits.js";
+import type { Runtime } from "../common/runtime-calls.js";
+import { volumeOf } from "../common/virtual-body.js";
 import { type Fusion, traitsOf } from "./fusion.js";
 
 /** With no more threads than this in each, a batch's launches cannot overflow its count. */

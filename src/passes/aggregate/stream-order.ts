@@ -12,8 +12,8 @@ import { LaunchSite } from "../../analysis/launch-sites.js";
 import { type StreamUse, type StreamVariable, streamsOf } from "../../analysis/streams.js";
 import { type Module, retargetCall } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import { apiDeclaration, raisedLaunchFunction } from "../common/launch-calls.js";
 import { Refusal } from "../remarks.js";
-import { apiDeclaration, raisedLaunchFunction } from "../shared/launch-calls.js";
 
 export interface StreamChange {
   use: StreamUse;

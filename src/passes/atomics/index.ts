@@ -9,8 +9,8 @@
 
 import { CallGraph } from "../../analysis/call-graph.js";
 import type { Fn } from "../../llvm/index.js";
+import { formLoops } from "../common/loop-form.js";
 import { Analyses, kernelsFor, type Pass, type PassContext } from "../pass.js";
-import { formLoops } from "../shared/loop-form.js";
 import { mergeInBlock, mergeInWarp } from "./merge.js";
 import { planAtomics } from "./plan.js";
 import { hoistReservation } from "./reservations.js";

@@ -15,14 +15,14 @@ import {
 } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
 import { WARP_SIZE } from "../ccc/stack.js";
+import { bringTogether } from "../common/bring-together.js";
+import { recompute } from "../common/clone-region.js";
+import { copyWith, foldInto, RESULT_BYTES, scanMembers, type TypedFold } from "../common/folds.js";
+import { Runtime } from "../common/runtime-calls.js";
+import { freshName } from "../common/virtual-body.js";
+import { WarpCalls } from "../common/warp-calls.js";
 import { Analyses, type PassContext } from "../pass.js";
 import { jobMarker } from "../schedule/job.js";
-import { bringTogether } from "../shared/bring-together.js";
-import { recompute } from "../shared/clone-region.js";
-import { copyWith, foldInto, RESULT_BYTES, scanMembers, type TypedFold } from "../shared/folds.js";
-import { Runtime } from "../shared/runtime-calls.js";
-import { freshName } from "../shared/virtual-body.js";
-import { WarpCalls } from "../shared/warp-calls.js";
 
 export interface Merge {
   atomic: Instruction;

@@ -11,11 +11,11 @@ import type { ReductionKind } from "../../analysis/reductions.js";
 import { registerRead } from "../../analysis/special-registers.js";
 import { waitingInstructions } from "../../analysis/waiting.js";
 import { AddressSpace, type Block, Instruction, type Value } from "../../llvm/index.js";
+import { OWN_ATOMIC } from "../common/folds.js";
+import { architectureRefusal } from "../common/site-refusals.js";
 import type { PassContext } from "../pass.js";
 import { Refusal } from "../remarks.js";
 import { blockCanShare } from "../schedule/index.js";
-import { OWN_ATOMIC } from "../shared/folds.js";
-import { architectureRefusal } from "../shared/site-refusals.js";
 import type { Merge } from "./merge.js";
 import { planReservation, type Reservation } from "./reservations.js";
 

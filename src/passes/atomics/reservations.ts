@@ -14,9 +14,9 @@ import type { Loop } from "../../analysis/loops.js";
 import { type TripCount, tripCountOf } from "../../analysis/recurrences.js";
 import { atomicOperationOf, Builder, buildIf, type Instruction, type Module, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
-import { copyWith } from "../shared/folds.js";
-import { LoopArithmetic } from "../shared/loop-arithmetic.js";
-import { WarpCalls } from "../shared/warp-calls.js";
+import { copyWith } from "../common/folds.js";
+import { LoopArithmetic } from "../common/loop-arithmetic.js";
+import { WarpCalls } from "../common/warp-calls.js";
 import { type Merge, peersAt } from "./merge.js";
 
 export interface Reservation {

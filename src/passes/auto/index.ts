@@ -8,10 +8,10 @@
 import { launchingFunctions, sitesAmong } from "../../analysis/launch-sites.js";
 import { SerialChildren } from "../../analysis/serial-children.js";
 import type { Fn } from "../../llvm/index.js";
+import { formLoops } from "../common/loop-form.js";
 import { Analyses, type Pass, type PassContext, SETTLED, sitesFor } from "../pass.js";
 import { displayName } from "../remarks.js";
 import { formatKernelOptions, type KernelOptions } from "../settings.js";
-import { formLoops } from "../shared/loop-form.js";
 import { chooseForKernel } from "./kernels.js";
 import { chooseForSites } from "./sites.js";
 

@@ -8,10 +8,10 @@ import { isUneven } from "../../analysis/uneven-loops.js";
 import type { Block, Target } from "../../llvm/index.js";
 import { hasCommonAtomic } from "../atomics/plan.js";
 import { choosePaths } from "../ccc/paths.js";
+import { architectureRefusal } from "../common/site-refusals.js";
 import { planSharedLoop } from "../cte/plan.js";
 import { Refusal } from "../remarks.js";
 import type { KernelOptions } from "../settings.js";
-import { architectureRefusal } from "../shared/site-refusals.js";
 import type { Choice } from "./sites.js";
 
 /**

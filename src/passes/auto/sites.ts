@@ -4,11 +4,11 @@ import { hasSingleThread } from "../../analysis/guards.js";
 import type { LaunchSite } from "../../analysis/launch-sites.js";
 import type { SerialChildren } from "../../analysis/serial-children.js";
 import type { Target } from "../../llvm/index.js";
+import { unpinnedAxes } from "../common/lone-launcher.js";
 import type { Analyses } from "../pass.js";
 import { isLoopableChain } from "../promote/index.js";
 import { Refusal } from "../remarks.js";
 import type { KernelOptions, PassOptions } from "../settings.js";
-import { unpinnedAxes } from "../shared/lone-launcher.js";
 import { planTakeOver } from "../take-over/plan.js";
 
 export interface Choice {

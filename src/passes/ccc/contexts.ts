@@ -2,7 +2,7 @@
 import type { Facts } from "../../analysis/facts.js";
 import { reachableFrom } from "../../analysis/graph.js";
 import { type Block, type DataLayout, Instruction, instructionsIn, type Value } from "../../llvm/index.js";
-import { incomingValue } from "../shared/clone-region.js";
+import { incomingValue } from "../common/clone-region.js";
 import type { Path, Task } from "./paths.js";
 
 export interface Segment {

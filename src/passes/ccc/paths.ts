@@ -9,9 +9,9 @@ import type { Loop } from "../../analysis/loops.js";
 import { derivedFrom, rootsOf } from "../../analysis/pointers.js";
 import { isAllButUniform, unevenExit } from "../../analysis/uneven-loops.js";
 import { AddressSpace, type Block, Instruction, instructionsIn, Parameter, type Value } from "../../llvm/index.js";
+import { immovableEffects } from "../common/independent-loops.js";
+import { namesThread } from "../common/loop-form.js";
 import { Refusal } from "../remarks.js";
-import { immovableEffects } from "../shared/independent-loops.js";
-import { namesThread } from "../shared/loop-form.js";
 
 /** The code of one task: an iteration of a loop, or a whole kernel that may yet be given one. */
 export interface Task {

@@ -21,10 +21,10 @@ import {
   type Variable,
 } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
-import { cloneRegion, incomingValue, recompute } from "../shared/clone-region.js";
-import { foldAtomically, foldInto } from "../shared/folds.js";
-import { STACK_ALIGNMENT } from "../shared/shared-budget.js";
-import { WarpCalls } from "../shared/warp-calls.js";
+import { cloneRegion, incomingValue, recompute } from "../common/clone-region.js";
+import { foldAtomically, foldInto } from "../common/folds.js";
+import { STACK_ALIGNMENT } from "../common/shared-budget.js";
+import { WarpCalls } from "../common/warp-calls.js";
 import { byWorth, stackBytes } from "./budget.js";
 import { type Collection, onEdge, type Segment } from "./contexts.js";
 import { Hand } from "./hand.js";

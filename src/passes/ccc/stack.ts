@@ -9,7 +9,7 @@
  * the stack, and a task's earlier writes before the lane that goes on with it.
  */
 import type { Block, Builder, Module, Type, Value } from "../../llvm/index.js";
-import { WarpCalls } from "../shared/warp-calls.js";
+import { WarpCalls } from "../common/warp-calls.js";
 import type { Collection } from "./contexts.js";
 import type { Hand } from "./hand.js";
 

@@ -10,12 +10,12 @@ import { isMadeByGridStride } from "../../analysis/uneven-loops.js";
 import { waitingInstructions } from "../../analysis/waiting.js";
 import { type Block, type Builder, Instruction, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import { incomingValue } from "../common/clone-region.js";
+import type { TypedFold } from "../common/folds.js";
+import { immovableEffects, proveIndependent } from "../common/independent-loops.js";
+import { LoopArithmetic } from "../common/loop-arithmetic.js";
+import { buildOverlapTest, needsTest } from "../common/overlap-test.js";
 import { Refusal } from "../remarks.js";
-import { incomingValue } from "../shared/clone-region.js";
-import type { TypedFold } from "../shared/folds.js";
-import { immovableEffects, proveIndependent } from "../shared/independent-loops.js";
-import { LoopArithmetic } from "../shared/loop-arithmetic.js";
-import { buildOverlapTest, needsTest } from "../shared/overlap-test.js";
 import type { Task } from "./paths.js";
 
 /** A variable that tasks only add to, or the like. Each task's part goes back to the lane whose task it was. */

@@ -9,11 +9,11 @@ import type { Span } from "../../analysis/independence.js";
 import { ITERATION } from "../../analysis/polynomials.js";
 import type { Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import { foldInto, resultAt, type TypedFold } from "../common/folds.js";
+import { LoopArithmetic } from "../common/loop-arithmetic.js";
+import { buildOverlapTest, needsTest } from "../common/overlap-test.js";
 import type { Job } from "../schedule/job.js";
 import type { Outline, OutlinedBody } from "../schedule/outline.js";
-import { foldInto, resultAt, type TypedFold } from "../shared/folds.js";
-import { LoopArithmetic } from "../shared/loop-arithmetic.js";
-import { buildOverlapTest, needsTest } from "../shared/overlap-test.js";
 import type { SharedLoop } from "./plan.js";
 
 /** A larger one marks an entry that the loop skips, and would make the address that is worked out from it wrap round. */

@@ -14,16 +14,16 @@ import { combine, identityOf, type Reduction } from "../../analysis/reductions.j
 import { isUneven } from "../../analysis/uneven-loops.js";
 import { Builder, dropPromises, type Fn, Instruction, type Module, splitBefore, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import { cloneRegion, incomingValue } from "../common/clone-region.js";
+import { copyWith, foldInto, newResults, resultAt, type TypedFold } from "../common/folds.js";
+import { LoopArithmetic } from "../common/loop-arithmetic.js";
+import { formLoops, prepareLoops } from "../common/loop-form.js";
+import { architectureRefusal } from "../common/site-refusals.js";
 import { Analyses, kernelsFor, type Pass, type PassContext } from "../pass.js";
 import { Refusal } from "../remarks.js";
 import { blockCanShare, scheduleJobs, tidyOutlined } from "../schedule/index.js";
 import { type Job, MOST_ITEMS, markJob, type Work } from "../schedule/job.js";
 import { Outline } from "../schedule/outline.js";
-import { cloneRegion, incomingValue } from "../shared/clone-region.js";
-import { copyWith, foldInto, newResults, resultAt, type TypedFold } from "../shared/folds.js";
-import { LoopArithmetic } from "../shared/loop-arithmetic.js";
-import { formLoops, prepareLoops } from "../shared/loop-form.js";
-import { architectureRefusal } from "../shared/site-refusals.js";
 import { outlineCondition } from "./condition.js";
 import { planSharedLoop, type SharedLoop } from "./plan.js";
 

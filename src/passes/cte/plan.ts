@@ -13,8 +13,8 @@ import { type TripCount, tripCountOf } from "../../analysis/recurrences.js";
 import type { Reduction } from "../../analysis/reductions.js";
 import { waitingInstructions } from "../../analysis/waiting.js";
 import { type Instruction, instructionsIn, type Parameter, type Value } from "../../llvm/index.js";
+import { immovableEffects, proveIndependent } from "../common/independent-loops.js";
 import { Refusal } from "../remarks.js";
-import { immovableEffects, proveIndependent } from "../shared/independent-loops.js";
 
 export interface SharedLoop {
   values: LoopValues;

@@ -7,10 +7,10 @@ import { commonPins, type Pin } from "../../analysis/lone-thread.js";
 import { type StreamUse, streamsOf } from "../../analysis/streams.js";
 import { type Builder, type Fn, type Instruction, setFlag, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import { cacheRefusal, INVARIANT } from "../common/read-only-cache.js";
+import { bodyRefusal } from "../common/site-refusals.js";
+import type { Indices } from "../common/virtual-body.js";
 import { Refusal } from "../remarks.js";
-import { cacheRefusal, INVARIANT } from "../shared/read-only-cache.js";
-import { bodyRefusal } from "../shared/site-refusals.js";
-import type { Indices } from "../shared/virtual-body.js";
 
 export interface Chain {
   kernel: Fn;

@@ -12,8 +12,8 @@ import { registerOf } from "../../analysis/lone-thread.js";
 import { indexRegisters } from "../../analysis/special-registers.js";
 import { fieldRead } from "../../analysis/thread-count.js";
 import { type Builder, type Fn, Instruction, type Module, Parameter, type Value } from "../../llvm/index.js";
-import { assembleArguments } from "../shared/child-threads.js";
-import type { Indices } from "../shared/virtual-body.js";
+import { assembleArguments } from "../common/child-threads.js";
+import type { Indices } from "../common/virtual-body.js";
 import type { Chain } from "./chain.js";
 
 /** These cannot fault, and give the same bits wherever they are copied. Fusing could change floating-point sums. */

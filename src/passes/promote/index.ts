@@ -10,10 +10,10 @@
 import type { Facts } from "../../analysis/facts.js";
 import type { LaunchSite } from "../../analysis/launch-sites.js";
 import type { Target } from "../../llvm/index.js";
+import { architectureRefusal } from "../common/site-refusals.js";
 import { Analyses, type Pass, type PassContext, sitesFor } from "../pass.js";
 import { displayName, Refusal } from "../remarks.js";
 import type { PassOptions } from "../settings.js";
-import { architectureRefusal } from "../shared/site-refusals.js";
 import { findChain } from "./chain.js";
 import { type LoopPlan, makeLoops, planLoop } from "./loop.js";
 import { makeRelays, planRelay, type RelayPlan } from "./relay.js";

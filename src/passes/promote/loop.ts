@@ -9,13 +9,13 @@ import type { Facts } from "../../analysis/facts.js";
 import { Operand, sitesAmong } from "../../analysis/launch-sites.js";
 import { Builder, buildIf, type Fn, type Instruction, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import { setBodyAside } from "../common/copy-bodies.js";
+import { lastErrorFunction, markFinal } from "../common/launch-calls.js";
+import { buildTurn, planRepeat, type RepeatPlan, repeatableBodies } from "../common/repeat-body.js";
+import { Runtime, scopeCodes } from "../common/runtime-calls.js";
+import { ownIndices } from "../common/virtual-body.js";
 import type { PassContext } from "../pass.js";
 import { Refusal } from "../remarks.js";
-import { setBodyAside } from "../shared/copy-bodies.js";
-import { lastErrorFunction, markFinal } from "../shared/launch-calls.js";
-import { buildTurn, planRepeat, type RepeatPlan, repeatableBodies } from "../shared/repeat-body.js";
-import { Runtime, scopeCodes } from "../shared/runtime-calls.js";
-import { ownIndices } from "../shared/virtual-body.js";
 import { buildIsAlike, buildIsLink, type Chain, forgetLinkPromises } from "./chain.js";
 import { Forecast, Packing } from "./forecast.js";
 

@@ -21,12 +21,9 @@ import {
   type Value,
 } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
-import type { PassContext } from "../pass.js";
-import { Refusal } from "../remarks.js";
-import type { PassOptions } from "../settings.js";
-import { buildLaunch, lastErrorFunction, markFinal } from "../shared/launch-calls.js";
-import { limitsOf, MAX_ARGUMENT_BYTES } from "../shared/launch-limits.js";
-import { Runtime, scopeCodes } from "../shared/runtime-calls.js";
+import { buildLaunch, lastErrorFunction, markFinal } from "../common/launch-calls.js";
+import { limitsOf, MAX_ARGUMENT_BYTES } from "../common/launch-limits.js";
+import { Runtime, scopeCodes } from "../common/runtime-calls.js";
 import {
   callBody,
   declareVariant,
@@ -34,8 +31,11 @@ import {
   type Indices,
   ownIndices,
   virtualBodies,
-} from "../shared/virtual-body.js";
-import { WarpCalls } from "../shared/warp-calls.js";
+} from "../common/virtual-body.js";
+import { WarpCalls } from "../common/warp-calls.js";
+import type { PassContext } from "../pass.js";
+import { Refusal } from "../remarks.js";
+import type { PassOptions } from "../settings.js";
 import { buildIsAlike, buildIsLink, type Chain, forgetLinkPromises } from "./chain.js";
 import { Forecast, Packing } from "./forecast.js";
 import { type Boundary, Dependences } from "./overlap.js";

@@ -3,7 +3,7 @@ import type { Facts } from "../../analysis/facts.js";
 import { reachableFrom } from "../../analysis/graph.js";
 import type { Launch } from "../../analysis/launch-sites.js";
 import type { Block, Builder, Value } from "../../llvm/index.js";
-import type { Indices } from "../shared/virtual-body.js";
+import type { Indices } from "../common/virtual-body.js";
 import { buildIsAlike, type Chain } from "./chain.js";
 import type { Forecast } from "./forecast.js";
 

@@ -8,7 +8,7 @@
  */
 import { registerRead } from "../../analysis/special-registers.js";
 import { type Block, Builder, type Fn, Instruction, type Module, type Value } from "../../llvm/index.js";
-import { demotePhis } from "../shared/ssa-repair.js";
+import { demotePhis } from "../common/ssa-repair.js";
 
 const DEEPEST_TEST = 4;
 const ARITHMETIC = ["phi", "icmp", "and", "or", "xor", "select", "br"];

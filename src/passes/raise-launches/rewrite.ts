@@ -3,7 +3,7 @@ import { alignmentAt, argumentLayout } from "../../analysis/argument-layout.js";
 import { choicesOf } from "../../analysis/pointers.js";
 import { Builder, buildIf, type Fn, type Instruction, type Module, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
-import { buildLaunch } from "../shared/launch-calls.js";
+import { buildLaunch } from "../common/launch-calls.js";
 import { abiOf, childrenOf, isV2, type Web } from "./buffer-webs.js";
 
 export const BUFFER_ALIGNMENT = 64;

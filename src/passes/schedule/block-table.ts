@@ -17,9 +17,9 @@ import {
   type Variable,
 } from "../../llvm/index.js";
 import { WARP_SIZE } from "../ccc/stack.js";
-import { clearResults, foldAtomically, foldLanes, newResults, RESULT_BYTES, resultAt } from "../shared/folds.js";
-import { type Runtime, scopeCodes } from "../shared/runtime-calls.js";
-import { WarpCalls } from "../shared/warp-calls.js";
+import { clearResults, foldAtomically, foldLanes, newResults, RESULT_BYTES, resultAt } from "../common/folds.js";
+import { type Runtime, scopeCodes } from "../common/runtime-calls.js";
+import { WarpCalls } from "../common/warp-calls.js";
 import type { Walk } from "./walk.js";
 import { copyWords, newRecord, type Share, type Team } from "./warp-tiers.js";
 

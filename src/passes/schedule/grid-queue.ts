@@ -7,8 +7,8 @@
 import { alignUp } from "../../analysis/argument-layout.js";
 import { AddressSpace, Builder, buildIf, buildWhile, type Instruction, type Value } from "../../llvm/index.js";
 import { WARP_SIZE } from "../ccc/stack.js";
-import { type Runtime, scopeCodes } from "../shared/runtime-calls.js";
-import { freshName } from "../shared/virtual-body.js";
+import { type Runtime, scopeCodes } from "../common/runtime-calls.js";
+import { freshName } from "../common/virtual-body.js";
 import { type Job, MOST_ITEMS } from "./job.js";
 import { FIRST_ITEM } from "./outline.js";
 import type { Walk } from "./walk.js";

@@ -9,8 +9,8 @@
 
 import { JOB_MARKER } from "../../analysis/launch-sites.js";
 import { type Builder, type Fn, type Instruction, type Module, Type, type Value } from "../../llvm/index.js";
+import type { TypedFold } from "../common/folds.js";
 import type { removalScopes } from "../settings.js";
-import type { TypedFold } from "../shared/folds.js";
 import type { Outline } from "./outline.js";
 
 /** Fewer items than this, so that a warp's total fits in 31 bits. */

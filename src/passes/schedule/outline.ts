@@ -10,7 +10,7 @@ import { isCommon } from "../../analysis/common-values.js";
 import type { Facts } from "../../analysis/facts.js";
 import { derivedFrom, isLocalRoot, rootsOf, splitOffset } from "../../analysis/pointers.js";
 import { Builder, type Fn, Instruction, type Module, Parameter, Type, type Value } from "../../llvm/index.js";
-import { recompute } from "../shared/clone-region.js";
+import { recompute } from "../common/clone-region.js";
 
 /** A value of the owner's, and its place in the record. */
 export interface Capture {

@@ -24,10 +24,10 @@ import {
 } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
 import { WARP_SIZE } from "../ccc/stack.js";
-import { clearResults, newResults, resultAt } from "../shared/folds.js";
-import type { Runtime, Scope } from "../shared/runtime-calls.js";
-import { ownIndices, volumeOf } from "../shared/virtual-body.js";
-import { WarpCalls } from "../shared/warp-calls.js";
+import { clearResults, newResults, resultAt } from "../common/folds.js";
+import type { Runtime, Scope } from "../common/runtime-calls.js";
+import { ownIndices, volumeOf } from "../common/virtual-body.js";
+import { WarpCalls } from "../common/warp-calls.js";
 import { BlockTable } from "./block-table.js";
 import { buildGridQueue } from "./grid-queue.js";
 import type { Job, Work } from "./job.js";

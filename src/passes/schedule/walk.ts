@@ -25,9 +25,9 @@ import {
   type Value,
 } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import { cloneRegion, recompute } from "../common/clone-region.js";
+import { repairDominance } from "../common/ssa-repair.js";
 import { Analyses } from "../pass.js";
-import { cloneRegion, recompute } from "../shared/clone-region.js";
-import { repairDominance } from "../shared/ssa-repair.js";
 import type { Work } from "./job.js";
 import { type Outline, Slot } from "./outline.js";
 

@@ -3,9 +3,9 @@
 import { combine } from "../../analysis/reductions.js";
 import { Builder, buildCountedLoop, buildIf, type Instruction, type Module, type Value } from "../../llvm/index.js";
 import { WARP_SIZE } from "../ccc/stack.js";
-import { clearResults, foldLanes, newResults, resultAt, scanLanes } from "../shared/folds.js";
-import type { Runtime } from "../shared/runtime-calls.js";
-import { WarpCalls } from "../shared/warp-calls.js";
+import { clearResults, foldLanes, newResults, resultAt, scanLanes } from "../common/folds.js";
+import type { Runtime } from "../common/runtime-calls.js";
+import { WarpCalls } from "../common/warp-calls.js";
 import type { Walk } from "./walk.js";
 
 /** The lanes that work together, and the job that each of them owns. */

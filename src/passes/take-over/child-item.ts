@@ -5,14 +5,14 @@ import type { Launch } from "../../analysis/launch-sites.js";
 import { threadBound } from "../../analysis/thread-count.js";
 import { type Fn, setFlag, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import { assembleArguments, indicesOf } from "../common/child-threads.js";
+import { INVARIANT } from "../common/read-only-cache.js";
+import { buildTurn, repeatableBodies } from "../common/repeat-body.js";
+import { callBody, unflatten, volumeOf } from "../common/virtual-body.js";
+import { WarpCalls } from "../common/warp-calls.js";
 import { Analyses, type PassContext } from "../pass.js";
 import { tidyOutlined } from "../schedule/index.js";
 import type { Outline } from "../schedule/outline.js";
-import { assembleArguments, indicesOf } from "../shared/child-threads.js";
-import { INVARIANT } from "../shared/read-only-cache.js";
-import { buildTurn, repeatableBodies } from "../shared/repeat-body.js";
-import { callBody, unflatten, volumeOf } from "../shared/virtual-body.js";
-import { WarpCalls } from "../shared/warp-calls.js";
 import type { TakeOver } from "./plan.js";
 
 /** On the comparison of a child's guard, which is known in a copy that runs only for the threads that pass it. */

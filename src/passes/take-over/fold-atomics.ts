@@ -12,11 +12,11 @@ import { reachableFrom } from "../../analysis/graph.js";
 import { isSpeculatable } from "../../analysis/loop-values.js";
 import { identityOf } from "../../analysis/reductions.js";
 import { Builder, buildIf, type Fn, Instruction, type Value } from "../../llvm/index.js";
+import { recompute } from "../common/clone-region.js";
+import { copyWith, foldInto, resultAt, type TypedFold } from "../common/folds.js";
+import { toBits } from "../common/warp-calls.js";
 import { Analyses, type PassContext } from "../pass.js";
 import { type Outline, Slot } from "../schedule/outline.js";
-import { recompute } from "../shared/clone-region.js";
-import { copyWith, foldInto, resultAt, type TypedFold } from "../shared/folds.js";
-import { toBits } from "../shared/warp-calls.js";
 
 export function foldAtomics({ module }: PassContext, outline: Outline, item: Fn): { folds: TypedFold[]; finish?: Fn } {
   const { context } = module;

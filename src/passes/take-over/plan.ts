@@ -11,16 +11,16 @@ import type { SerialChildren } from "../../analysis/serial-children.js";
 import { streamsOf } from "../../analysis/streams.js";
 import type { Fn, Instruction } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import { type CountPlan, cooperationRefusal, planCount } from "../common/child-threads.js";
+import { type LaunchLimits, limitsOf } from "../common/launch-limits.js";
+import { unpinnedAxes } from "../common/lone-launcher.js";
+import { overlapRefusal } from "../common/overlap.js";
+import { cacheRefusal } from "../common/read-only-cache.js";
+import { planRepeat, type RepeatPlan } from "../common/repeat-body.js";
+import { bodyRefusal } from "../common/site-refusals.js";
 import type { Analyses } from "../pass.js";
 import { Refusal } from "../remarks.js";
 import type { PassOptions } from "../settings.js";
-import { type CountPlan, cooperationRefusal, planCount } from "../shared/child-threads.js";
-import { type LaunchLimits, limitsOf } from "../shared/launch-limits.js";
-import { unpinnedAxes } from "../shared/lone-launcher.js";
-import { overlapRefusal } from "../shared/overlap.js";
-import { cacheRefusal } from "../shared/read-only-cache.js";
-import { planRepeat, type RepeatPlan } from "../shared/repeat-body.js";
-import { bodyRefusal } from "../shared/site-refusals.js";
 
 export interface TakeOver {
   site: LaunchSite;

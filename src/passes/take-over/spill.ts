@@ -7,14 +7,14 @@
  */
 
 import { Builder, buildIf, type Fn, Type, type Value } from "../../llvm/index.js";
+import { clearResults, newResults } from "../common/folds.js";
+import { buildLaunch } from "../common/launch-calls.js";
+import { configureLike, freshName, ownIndices } from "../common/virtual-body.js";
 import { Analyses, type PassContext } from "../pass.js";
 import { tidyScheduled } from "../schedule/index.js";
 import { Outline } from "../schedule/outline.js";
 import { Walk } from "../schedule/walk.js";
 import { newRecord } from "../schedule/warp-tiers.js";
-import { clearResults, newResults } from "../shared/folds.js";
-import { buildLaunch } from "../shared/launch-calls.js";
-import { configureLike, freshName, ownIndices } from "../shared/virtual-body.js";
 import { type ChildItems, mapLaunch } from "./child-item.js";
 import { foldAtomics } from "./fold-atomics.js";
 import type { TakeOver } from "./plan.js";

@@ -4,7 +4,7 @@
  *   child<<<g, b>>>(x)   =>   coarse<<<ceil(g / N), b>>>(x, g), where coarse runs the child's body for N block indices
  *
  * The coarse kernel is an ordinary child to aggregation, so a fused block searches for its parent once, outside the loop.
- * Legal when the child can be given a virtual body and that body can be run in turns (shared/repeat-body.ts).
+ * Legal when the child can be given a virtual body and that body can be run in turns (common/repeat-body.ts).
  */
 
 import { argumentLayout } from "../analysis/argument-layout.js";

@@ -4,7 +4,7 @@
  *   kernel() { body(blockIdx) }   =>   kernel() { for (b = blockIdx; blockIdx < A && b < gridDim; b += A) body(b) }
  *
  * The launch stays as it is: the first A blocks work, and the rest leave at once. A small grid is not thinned.
- * Legal when the kernel can be given a virtual body and that body can be run in turns (shared/repeat-body.ts).
+ * Legal when the kernel can be given a virtual body and that body can be run in turns (common/repeat-body.ts).
  */
 
 import { TASK_LOOP } from "../analysis/annotations.js";

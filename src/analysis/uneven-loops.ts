@@ -1,7 +1,7 @@
 /** A guess at which loops and branches really divide a warp. It guides profit, and proves nothing. */
 
 import { type Block, Instruction, type Value } from "../llvm/index.js";
-import { WARP_SIZE } from "../passes/ccc/stack.js";
+import { WARP_SIZE } from "../ptx/occupancy.js";
 import { TASK_LOOP } from "./annotations.js";
 import { isRemainder } from "./cost.js";
 import type { Facts } from "./facts.js";

@@ -1,7 +1,7 @@
 /** How many blocks of a kernel a multiprocessor holds at once, and what stops it holding more. */
 import { type MultiprocessorLimits, multiprocessorLimits } from "./architecture.js";
 
-const WARP_SIZE = 32;
+export const WARP_SIZE = 32;
 const MAX_BLOCK_THREADS = 1024;
 /** A warp's registers come in units of this many, all from one of the register file's partitions. */
 const REGISTER_UNIT = 256;

@@ -12,6 +12,7 @@ import {
   Type,
   type Value,
 } from "../../llvm/index.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { must } from "../../support/errors.js";
 import { assembleArguments, indicesOf } from "../common/child-threads.js";
 import { markFinal } from "../common/launch-calls.js";
@@ -28,7 +29,6 @@ import {
 import type { PassContext } from "../pass.js";
 import { type Fusion, traitsOf, WIDE_BLOCK } from "./fusion.js";
 
-const WARP_SIZE = 32;
 const TOUR_BYTES = 16;
 
 export class FusedKernels {

@@ -6,6 +6,7 @@ import type { Effects } from "../../analysis/effects.js";
 import type { Facts } from "../../analysis/facts.js";
 import { type LaunchSite, Operand } from "../../analysis/launch-sites.js";
 import type { Block, Fn, Module, Type, Value } from "../../llvm/index.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { type CountPlan, cooperationRefusal, planCount } from "../common/child-threads.js";
 import { type LaunchLimits, limitsOf } from "../common/launch-limits.js";
 import type { Analyses } from "../pass.js";
@@ -38,7 +39,6 @@ export interface Fusion extends LaunchLimits {
 /** Packed blocks. A warp's launches seldom fill a wide one, and a narrow one is the least that gives full occupancy. */
 export const WIDE_BLOCK = 256;
 const NARROW_BLOCK = 64;
-const WARP_SIZE = 32;
 /** A record starts with the number of its first block. */
 const RECORD_HEADER = 4;
 

@@ -13,8 +13,8 @@ import {
   type Module,
   type Value,
 } from "../../llvm/index.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { must } from "../../support/errors.js";
-import { WARP_SIZE } from "../ccc/stack.js";
 import { bringTogether } from "../common/bring-together.js";
 import { recompute } from "../common/clone-region.js";
 import { copyWith, foldInto, RESULT_BYTES, scanMembers, type TypedFold } from "../common/folds.js";

@@ -1,7 +1,7 @@
 /** Which paths get a stack, when there is not shared memory for all. */
 
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import type { Collection } from "./contexts.js";
-import { WARP_SIZE } from "./stack.js";
 
 export function stackBytes({ bytes }: Collection): number {
   return WARP_SIZE * bytes;

@@ -20,6 +20,7 @@ import {
   type Value,
   type Variable,
 } from "../../llvm/index.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { must } from "../../support/errors.js";
 import { cloneRegion, incomingValue, recompute } from "../common/clone-region.js";
 import { foldAtomically, foldInto } from "../common/folds.js";
@@ -28,7 +29,7 @@ import { WarpCalls } from "../common/warp-calls.js";
 import { byWorth, stackBytes } from "./budget.js";
 import { type Collection, onEdge, type Segment } from "./contexts.js";
 import { Hand } from "./hand.js";
-import { ContextStack, laneSlot, type Team, WARP_SIZE } from "./stack.js";
+import { ContextStack, laneSlot, type Team } from "./stack.js";
 import type { TaskLoop } from "./task-loop.js";
 
 const TRIAL_TASKS = 2;

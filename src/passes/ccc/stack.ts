@@ -8,12 +8,12 @@
  * over the banks. A `__syncwarp` follows each push, and the scheduler puts one after each path: between them they order
  * the stack, and a task's earlier writes before the lane that goes on with it.
  */
+
 import type { Block, Builder, Module, Type, Value } from "../../llvm/index.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { WarpCalls } from "../common/warp-calls.js";
 import type { Collection } from "./contexts.js";
 import type { Hand } from "./hand.js";
-
-export const WARP_SIZE = 32;
 
 /** The lanes that collect together. They are always the lowest of the warp, with no gaps. */
 export interface Team {

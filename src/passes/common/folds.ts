@@ -12,7 +12,7 @@ import {
   type Type,
   type Value,
 } from "../../llvm/index.js";
-import { WARP_SIZE } from "../ccc/stack.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { fromBits, toBits, WarpCalls } from "./warp-calls.js";
 
 export interface TypedFold extends Fold {

@@ -3,7 +3,7 @@
 import type { Effects } from "../../analysis/effects.js";
 import type { Fn } from "../../llvm/index.js";
 import { multiprocessorLimits } from "../../ptx/architecture.js";
-import { WARP_SIZE } from "../ccc/stack.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { Refusal } from "../remarks.js";
 import { statedThreads } from "./launch-limits.js";
 

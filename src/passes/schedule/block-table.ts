@@ -16,7 +16,7 @@ import {
   type Value,
   type Variable,
 } from "../../llvm/index.js";
-import { WARP_SIZE } from "../ccc/stack.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { clearResults, foldAtomically, foldLanes, newResults, RESULT_BYTES, resultAt } from "../common/folds.js";
 import { type Runtime, scopeCodes } from "../common/runtime-calls.js";
 import { WarpCalls } from "../common/warp-calls.js";

@@ -6,7 +6,7 @@
 
 import { alignUp } from "../../analysis/argument-layout.js";
 import { AddressSpace, Builder, buildIf, buildWhile, type Instruction, type Value } from "../../llvm/index.js";
-import { WARP_SIZE } from "../ccc/stack.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { type Runtime, scopeCodes } from "../common/runtime-calls.js";
 import { freshName } from "../common/virtual-body.js";
 import { type Job, MOST_ITEMS } from "./job.js";

@@ -22,8 +22,8 @@ import {
   type Value,
   type Variable,
 } from "../../llvm/index.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { must } from "../../support/errors.js";
-import { WARP_SIZE } from "../ccc/stack.js";
 import { clearResults, newResults, resultAt } from "../common/folds.js";
 import type { Runtime, Scope } from "../common/runtime-calls.js";
 import { ownIndices, volumeOf } from "../common/virtual-body.js";

@@ -2,7 +2,7 @@
 
 import { combine } from "../../analysis/reductions.js";
 import { Builder, buildCountedLoop, buildIf, type Instruction, type Module, type Value } from "../../llvm/index.js";
-import { WARP_SIZE } from "../ccc/stack.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { clearResults, foldLanes, newResults, resultAt, scanLanes } from "../common/folds.js";
 import type { Runtime } from "../common/runtime-calls.js";
 import { WarpCalls } from "../common/warp-calls.js";

@@ -6,8 +6,8 @@
 
 import { LaunchSite, Operand } from "../../analysis/launch-sites.js";
 import { Builder, buildIf, type Context, type Fn, type Instruction, type Value } from "../../llvm/index.js";
+import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { must } from "../../support/errors.js";
-import { WARP_SIZE } from "../ccc/stack.js";
 import { countThreads, type ThreadCount } from "../common/child-threads.js";
 import { newResults } from "../common/folds.js";
 import { markFinal } from "../common/launch-calls.js";

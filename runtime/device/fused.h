@@ -156,7 +156,7 @@ DPIR_INLINE Stretch &found() {
 }
 
 // Sets found() to as many as it can of `count` blocks from `block` on. One warp searches for all: a search touches many
-// more lines than it uses. Every thread calls it, with a barrier since it last read found(). One barrier.
+// more lines than it uses. Every thread calls it, between two barriers.
 DPIR_INLINE void findTogether(Pool pool, Batch *launched, Layout layout, u32 traits, u32 block, u32 count) {
   if (__nvvm_read_ptx_sreg_tid_x() < kWarpSize) {
     PackedPlace place = findPackedPlace(pool, launched, layout, traits, block);
@@ -167,7 +167,6 @@ DPIR_INLINE void findTogether(Pool pool, Batch *launched, Layout layout, u32 tra
     place.window += view.from;
     if (lane() == 0) found() = {place, min(count, (place.lastThread >> packedShift(traits)) + 1 - place.block)};
   }
-  syncWholeWarps();
 }
 
 // As __dpir_locate for a packed block, with one barrier.
@@ -176,6 +175,7 @@ DPIR_EXPORT void __dpir_locate_together(Ticket *ticket, Batch *launched, char *p
   const Layout layout{commonBytes, recordBytes};
   const Pool pool{poolBase, 0};
   findTogether(pool, launched, layout, traits, __nvvm_read_ptx_sreg_ctaid_x(), 1);
+  syncWholeWarps();
   locateOwnThread(ticket, pool, found(), layout, traits);
 }
 
@@ -188,9 +188,8 @@ DPIR_INLINE u32 finishWith(Pool pool, Batch *chain, u32 count) {
   return blocks;
 }
 
-// One barrier, then one fence and atomic in the last thread: the first is often the one with most else to do.
+// Every thread calls it, after a barrier. The last makes one fence and atomic: the first often has most else to do.
 DPIR_INLINE void retire(Pool pool, Batch *chain, Batch *launched, u32 count) {
-  syncWholeWarps();
   if (__nvvm_read_ptx_sreg_tid_x() + 1 != __nvvm_read_ptx_sreg_ntid_x()) return;
   const u32 blocks = finishWith(pool, chain, count);
   if (blocks && launched != chain) finishWith(pool, launched, blocks);
@@ -199,6 +198,7 @@ DPIR_INLINE void retire(Pool pool, Batch *chain, Batch *launched, u32 count) {
 // Every thread of the block calls it once it has read its arguments. So records are held until their blocks start, not
 // until they end.
 DPIR_EXPORT void __dpir_retire(Ticket *ticket, Batch *launched, char *poolBase, u32 poolBytes) {
+  syncWholeWarps();
   retire({poolBase, poolBytes}, ticket->batch, launched, 1);
 }
 

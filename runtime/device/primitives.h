@@ -35,7 +35,7 @@ __attribute__((device, convergent)) u32 barrierCount(u32, bool) __asm("llvm.nvvm
 DPIR_INLINE void syncBlock() { __nvvm_barrier_sync(0); }
 DPIR_INLINE u32 syncBlockAndCount(bool vote) { return barrierCount(0, vote); }
 
-// The aligned form, for a barrier that whole warps come to. It saves ptxas about eight registers.
+// The aligned form, for a barrier under no condition that differs among threads. It saves ptxas about eight registers.
 DPIR_INLINE void syncWholeWarps() { __syncthreads(); }
 
 DPIR_INLINE u64 gridId() {

@@ -9,6 +9,8 @@
 //     if (this thread exists in the original launch)
 //       for (; turns--; ticket.block += 32) run the child's body;
 //   }
+//
+// Warps come to a barrier after different numbers of stops, so it cannot be an aligned one.
 #pragma once
 #include "fused.h"
 
@@ -22,11 +24,11 @@ struct Tour {
 };
 static_assert(sizeof(Tour) == 16);
 
-// The blocks to launch. They still fill the device.
+// The blocks to launch. As many as fill the device, and not a few more, which would make a wave of their own.
 DPIR_EXPORT u32 __dpir_touring_blocks(u32 tiles) {
   constexpr u32 kBlocksPerProcessor = 8, kMostTiles = 32;
   const u32 enough = kBlocksPerProcessor * __nvvm_read_ptx_sreg_nsmid();
-  return divideUp(tiles, min(max(tiles / enough, 1), kMostTiles));
+  return divideUp(tiles, min(max(divideUp(tiles, enough), 1), kMostTiles));
 }
 
 // No block's tour is empty, so the batch is not given back before each has read it.
@@ -45,6 +47,7 @@ DPIR_EXPORT u32 __dpir_next_stop(Ticket *ticket, Tour *tour, Batch *launched, ch
   if (tour->turnsLeft == 0) {
     if (tour->tile == tour->endTile) return 0;
     findTogether(pool, launched, layout, traits, tour->tile, tour->endTile - tour->tile);
+    syncBlock();
     tour->tile += tour->turnsLeft = found().tiles;
     tour->window = found().window;
   }
@@ -66,7 +69,10 @@ DPIR_EXPORT u32 __dpir_next_stop(Ticket *ticket, Tour *tour, Batch *launched, ch
 // Every thread of the block calls it once it has read its arguments. One barrier for each batch.
 DPIR_EXPORT void __dpir_leave_stop(Tour *tour, Batch *launched, char *poolBase, u32 poolBytes) {
   const Pool pool{poolBase, poolBytes};
-  if (tour->turnsLeft == 0) retire(pool, pool.at<Batch>(found().chain), launched, found().tiles);
+  if (tour->turnsLeft != 0) return;
+  const Stretch done = found();
+  syncBlock();
+  retire(pool, pool.at<Batch>(done.chain), launched, done.tiles);
 }
 
 } // namespace dpir

@@ -1,4 +1,4 @@
-/** How `auto` stands against what a user could have had instead. */
+/** How the variants stand against what a user could have had instead. */
 import type { Result } from "./execute.js";
 import { geometricMean, type Section, threeDigits } from "./sections.js";
 import { BASELINE } from "./variants.js";
@@ -14,7 +14,26 @@ const RIVALS: Record<string, (result: Result) => boolean> = {
   expert: ({ variant }) => variant === "expert",
 };
 
-/** The cells of a table, with its heading and its means; none unless `auto` and some rival beside the baseline ran. */
+const cell = (ratio: number | undefined): string => (ratio && Number.isFinite(ratio) ? `${threeDigits(ratio)}×` : "");
+
+/** The cells of a table of each variant's mean speed-ups over the versions as written; none if only one of those ran. */
+export function meansOf({ rows, variants }: Section): string[][] {
+  const written = [BASELINE, "flat", "expert"].filter((name) => variants.includes(name));
+  if (written.length < 2 || rows.length < 2) return [];
+  const mean = (column: number, over: string): number | undefined =>
+    geometricMean(
+      rows.flatMap(({ results }) => {
+        const [own, theirs] = [column, variants.indexOf(over)].map((at) => results[at]?.milliseconds);
+        return own && theirs ? [theirs / own] : [];
+      }),
+    );
+  return [
+    ["Geometric mean", ...written.map((name) => `Over ${name}`)],
+    ...variants.map((name, column) => [name, ...written.map((over) => cell(mean(column, over)))]),
+  ];
+}
+
+/** The cells of a table for `auto`, with its heading and its means; none unless `auto` and some rival beside the baseline ran. */
 export function comparisonOf({ rows }: Section): string[][] {
   const compared = rows.flatMap(({ label, results }) => {
     const timed = results.flatMap((result) => (result?.milliseconds ? [{ result, time: result.milliseconds }] : []));
@@ -24,7 +43,7 @@ export function comparisonOf({ rows }: Section): string[][] {
     return own ? [{ label, own, ratios: Object.values(RIVALS).map(ratioTo) }] : [];
   });
   if (!compared.some(({ ratios }) => ratios.slice(1).some(Number.isFinite))) return [];
-  const cell = (ratio: number | undefined): string => (ratio && Number.isFinite(ratio) ? `${threeDigits(ratio)}×` : "");
+
   const means = Object.keys(RIVALS).map((_, at) =>
     geometricMean(compared.map(({ ratios }) => ratios[at]).filter(Number.isFinite)),
   );

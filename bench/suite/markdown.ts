@@ -1,5 +1,5 @@
 /** The results as Markdown tables. */
-import { comparisonOf } from "./comparison.js";
+import { comparisonOf, meansOf } from "./comparison.js";
 import type { Result } from "./execute.js";
 import { labelOf, type Section, threeDigits, timeKind } from "./sections.js";
 import { BASELINE } from "./variants.js";
@@ -23,12 +23,12 @@ function table(section: Section): string {
     ...rows.map((row) => [row.label, ...row.results.map(cell)]),
     ...(rows.length > 1 && means.some((it) => it.speedUp) ? [["Geometric mean", ...means.map(mean)]] : []),
   ];
-  const comparison = comparisonOf(section);
+  const tables = [lines, meansOf(section), comparisonOf(section)].filter((it) => it.length > 0);
   return `## ${target.title}: ${family}
 
 Speed-ups over \`${BASELINE}\`, in ${timeKind(section)}. A cell with nothing to compare with gives its time.
 
-${aligned(lines)}${comparison.length > 0 ? `\n\n${aligned(comparison)}` : ""}`;
+${tables.map(aligned).join("\n\n")}`;
 }
 
 function aligned(rows: readonly string[][]): string {

@@ -5,7 +5,7 @@ import { namesOf, type Opcode, type Ordering, orderings, type Predicate, predica
 import { Fn, fnAt } from "./globals.js";
 import { handleArray } from "./library.js";
 import { Type } from "./type.js";
-import { interner, opcodeNames, Value, valueAt } from "./values.js";
+import { interner, opcodeNames, retire, Value, valueAt } from "./values.js";
 
 const predicateNames = namesOf(predicates);
 const orderingNames = namesOf(orderings);
@@ -46,6 +46,7 @@ export class Instruction extends Value {
 
   erase(): void {
     api.InstructionEraseFromParent(this.handle);
+    retire(this);
   }
 
   hasMetadata(kind: string): boolean {

@@ -180,6 +180,16 @@ export function valueAt(handle: Handle): Value {
   return (byKind[api.GetValueKind(handle)] ?? plainAt)(handle);
 }
 
+/** For an object that has been freed. Any later use is an error, where LLVM would read or write freed memory. */
+export function retire(value: Value): void {
+  for (const table of tables) table.delete(value.handle);
+  Object.defineProperty(value, "handle", {
+    get(): never {
+      throw new Error("an instruction was used after it was erased");
+    },
+  });
+}
+
 /** Drops every wrapper. Only for when no module is left. */
 export function forgetValues(): void {
   for (const table of tables) table.clear();

@@ -1,7 +1,7 @@
 /** The analyses, on IR small enough to check by eye. */
 import { describe, expect, test } from "vitest";
 import { Effect } from "../../src/analysis/effect-kinds.js";
-import { Context, Module } from "../../src/llvm/index.js";
+import { Builder, Context, Module } from "../../src/llvm/index.js";
 import { Analyses } from "../../src/passes/pass.js";
 
 function analyse(text, look) {
@@ -130,3 +130,11 @@ define ptx_kernel void @k() {\ncall void @a()\nret void\n}`;
       },
     ));
 });
+
+test("building at an erased instruction is an error, and no write to freed memory", () =>
+  analyse(kernel, (_, named, { context }) => {
+    const unused = named("trips");
+    const builder = Builder.before(context, unused);
+    unused.erase();
+    expect(() => builder.freeze(named("tid"))).toThrow("used after it was erased");
+  }));

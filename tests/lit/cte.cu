@@ -34,3 +34,16 @@ extern "C" __global__ void staged(const int *rows, int *__restrict__ out) {
 extern "C" __global__ void wide(const int *rows, const long long *from, const float *a, float *out) {
   ROW if (from[e] < 1000) out[e] = a[from[e]];
 }
+
+// Each field of a by-value argument is read once, also when the kernel starts with such a read.
+// CHECK-LABEL: define {{.*}} @fields(
+// CHECK: @__dpir_find_lane(
+struct Lists {
+  int *counts;
+  const int *rows, *to;
+};
+extern "C" __global__ void fields(Lists lists) {
+  atomicAdd(lists.counts, 1);
+  const int *rows = lists.rows;
+  ROW atomicAdd(&lists.counts[lists.to[e]], 1);
+}

@@ -40,11 +40,10 @@ function readFieldsOnce({ context, layout }: Module, kernel: Fn): void {
     const alignment = loads[0].isAlignedTo(layout.alignmentOf(type)) ? undefined : 1;
     const first = start.load(type, start.offset(base, offset), loads[0].name, alignment);
     firsts.add(first);
-    for (const load of loads) {
-      load.replaceWith(first);
-      load.erase();
-    }
+    for (const load of loads) load.replaceWith(first);
   }
+  // Only now: one of them may be the place of `start`.
+  for (const load of repeated.flat()) load.erase();
   for (const phi of kernel.instructions.filter(({ opcode }) => opcode === "phi")) {
     const [only, ...others] = choicesOf(phi);
     if (others.length > 0 || !firsts.has(only)) continue;

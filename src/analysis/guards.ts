@@ -25,39 +25,62 @@ export function mirrored(predicate: Predicate): Predicate {
   return predicate.replace(/[gl]/, (letter) => (letter === "g" ? "l" : "g")) as Predicate;
 }
 
+/** A truth value that is no conjunction, and what it was. */
+interface Outcome {
+  condition: Instruction;
+  holds: boolean;
+}
+
 export function guardsOf(facts: Facts, block: Block): Guard[] {
-  const { cfg, dominators } = facts;
-  const guards: Guard[] = [];
+  return outcomesBefore(facts, block).flatMap(asGuard);
+}
+
+/** The comparisons that follow from a condition being true, or being false. */
+export function impliedBy(condition: Value, holds: boolean): Guard[] {
+  return partsOf(condition, holds).flatMap(asGuard);
+}
+
+/** More blocks that a thread must have run to reach this one: after `x = 0; if (a) x = f(); if (x)`, the one under `a`. */
+export function blocksBehindGuards(facts: Facts, block: Block): Block[] {
+  return outcomesBefore(facts, block).flatMap((outcome) => {
+    const [guard] = asGuard(outcome);
+    if (guard && (guard.predicate !== "ne" || guard.right.integer === undefined)) return [];
+    const phi = guard?.left ?? outcome.condition;
+    if (!(phi instanceof Instruction) || phi.opcode !== "phi") return [];
+    const isRuledOut = (value: Value): boolean =>
+      guard ? value === guard.right : value.integer !== undefined && value.isNull === outcome.holds;
+    const others = phi.incoming.filter(({ value }) => !isRuledOut(value));
+    return others.length === 1 ? [others[0].block] : [];
+  });
+}
+
+function outcomesBefore({ cfg, dominators }: Facts, block: Block): Outcome[] {
+  const outcomes: Outcome[] = [];
   for (const at of dominators.chain(block)) {
     const entries = cfg.predecessors(at).filter((from) => !dominators.dominates(at, from));
     if (entries.length !== 1 || cfg.successors(entries[0]).length < 2) continue;
     const { terminator } = entries[0];
     const { condition, successors } = terminator;
-    if (condition && terminator.opcode === "br") guards.push(...impliedBy(condition, successors[0] === at));
+    if (condition && terminator.opcode === "br") outcomes.push(...partsOf(condition, successors[0] === at));
   }
-  return guards;
+  return outcomes;
 }
 
-/** The comparisons that follow from a condition being true, or being false. */
-export function impliedBy(condition: Value, holds: boolean): Guard[] {
+function partsOf(condition: Value, holds: boolean): Outcome[] {
   if (!(condition instanceof Instruction)) return [];
-  const { opcode, operands, predicate } = condition;
-  const all = (...parts: Value[]): Guard[] => parts.flatMap((part) => impliedBy(part, holds));
-  if (opcode === "icmp" && predicate) {
-    return [
-      {
-        predicate: holds ? predicate : negations[predicate],
-        left: operands[0],
-        right: operands[1],
-        compare: condition,
-        holds,
-      },
-    ];
-  }
+  const { opcode, operands } = condition;
+  const all = (...parts: Value[]): Outcome[] => parts.flatMap((part) => partsOf(part, holds));
   if (opcode === (holds ? "and" : "or")) return all(...operands);
   if (opcode === "select" && holds && operands[2].isNull) return all(operands[0], operands[1]);
   if (opcode === "select" && !holds && operands[1].integer === -1) return all(operands[0], operands[2]);
-  return [];
+  return [{ condition, holds }];
+}
+
+function asGuard({ condition: compare, holds }: Outcome): Guard[] {
+  const predicate = compare.opcode === "icmp" ? compare.predicate : undefined;
+  if (!predicate) return [];
+  const [left, right] = compare.operands;
+  return [{ predicate: holds ? predicate : negations[predicate], left, right, compare, holds }];
 }
 
 /**

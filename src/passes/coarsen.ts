@@ -8,13 +8,25 @@
  */
 
 import { argumentLayout } from "../analysis/argument-layout.js";
-import { type LaunchSite, Operand, TOGETHER } from "../analysis/launch-sites.js";
-import { Builder, buildCountedLoop, buildIf, type Fn, type Instruction, type Value } from "../llvm/index.js";
-
+import { Effect } from "../analysis/effect-kinds.js";
+import type { Facts } from "../analysis/facts.js";
+import { LaunchSite, Operand, TOGETHER } from "../analysis/launch-sites.js";
+import { streamsOf } from "../analysis/streams.js";
+import {
+  Builder,
+  buildCountedLoop,
+  buildIf,
+  type Fn,
+  type Instruction,
+  type Module,
+  type Value,
+} from "../llvm/index.js";
 import { must } from "../support/errors.js";
 import { buildLaunch, markFinal } from "./common/launch-calls.js";
 import { limitsOf, MAX_ARGUMENT_BYTES } from "./common/launch-limits.js";
+import { unpinnedAxes } from "./common/lone-launcher.js";
 import { buildTurn, planRepeat, type RepeatPlan, repeatableBodies } from "./common/repeat-body.js";
+import { restream } from "./common/restream.js";
 import { architectureRefusal, bodyRefusal } from "./common/site-refusals.js";
 import { declareVariant, ownIndices } from "./common/virtual-body.js";
 import { Analyses, type Pass, type PassContext, sitesFor } from "./pass.js";
@@ -58,12 +70,19 @@ function run(context: PassContext): boolean {
   }
   if (byKind.size === 0) return false;
 
+  const lone = [...new Set([...byKind.values()].map(({ child }) => child))].filter((child) =>
+    launchesAlone(
+      analyses.of(child),
+      [...byKind.values()].flatMap((it) => (it.child === child ? it.sites : [])),
+    ),
+  );
   // Sites first, so that a child that launches is copied with its own sites coarsened.
   const children = [...byKind.values()].map((it) => ({ ...it, kernel: declareCoarse(context, it.child) }));
   for (const { sites, kernel, options, maxSharedBytes } of children) {
     for (const site of sites) redirect(context, options, site, kernel, maxSharedBytes);
   }
   const bodies = repeatableBodies(context, new Map(children.map(({ child, repeat }) => [child, repeat])));
+  for (const child of lone) unorderLaunches(module, must(bodies.get(child), "a virtual body"));
   for (const { child, kernel, options, repeat } of children) {
     defineCoarse(context, options, kernel, must(bodies.get(child), "a virtual body"), repeat);
   }
@@ -88,6 +107,25 @@ function plan(
     );
   }
   return planRepeat(analyses.of(child));
+}
+
+/** Whether each block of the child, as these sites launch it, puts one launch at most into its default streams. */
+function launchesAlone(child: Facts, sites: readonly LaunchSite[]): boolean {
+  const { uses, hiddenUses } = streamsOf(child);
+  if (uses.length !== 1 || hiddenUses.length > 0 || child.having(Effect.waitsForChildren).length > 0) return false;
+  const [{ call, kind, api }] = uses;
+  if (!LaunchSite.at(call) || api.generation === "cdp1" || child.cfg.inCycle(call.block)) return false;
+  const axes = kind === "block" || kind === "perThread" ? unpinnedAxes(child, call.block) : undefined;
+  return sites.every(({ launch }) => axes?.every((axis) => launch.block["xyz".indexOf(axis)].integer === 1));
+}
+
+/** Turns share their block's streams, so each turn's launch would wait for all that the one before has started. */
+function unorderLaunches(module: Module, body: Fn): void {
+  const { uses } = streamsOf(new Analyses(module).of(body));
+  restream(
+    module,
+    uses.map((use) => ({ use, to: "fireAndForget" })),
+  );
 }
 
 function declareCoarse({ module }: PassContext, child: Fn): Fn {

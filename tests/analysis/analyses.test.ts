@@ -1,6 +1,7 @@
 /** The analyses, on IR small enough to check by eye. */
 import { describe, expect, test } from "vitest";
 import { Effect } from "../../src/analysis/effect-kinds.js";
+import { blocksBehindGuards } from "../../src/analysis/guards.js";
 import { Builder, Context, Module } from "../../src/llvm/index.js";
 import { Analyses } from "../../src/passes/pass.js";
 
@@ -138,3 +139,25 @@ test("building at an erased instruction is an error, and no write to freed memor
     unused.erase();
     expect(() => builder.freeze(named("tid"))).toThrow("used after it was erased");
   }));
+
+test.for([
+  ["phi i32 [%n, %set], [0, %entry]", "icmp ne i32 %x, 0", ["set"]],
+  ["phi i32 [%n, %set], [7, %entry]", "icmp ne i32 %x, 0", []],
+  ["phi i32 [%n, %set], [0, %entry]", "icmp eq i32 %x, 0", []],
+  ["phi i1 [%flag, %set], [false, %entry]", "and i1 %x, %flag", ["set"]],
+  ["phi i1 [%flag, %set], [true, %entry]", "and i1 %x, %flag", []],
+  ["phi i1 [%flag, %set], [false, %entry]", "or i1 %x, %flag", []],
+])("after %s, a true %s shows a thread to have run %j", ([phi, condition, expected]) =>
+  analyse(
+    `define ptx_kernel void @k(i32 %n, i1 %first, i1 %flag) {
+    entry: br i1 %first, label %set, label %join
+    set: br label %join
+    join: %x = ${phi}
+      %go = ${condition}
+      br i1 %go, label %guarded, label %exit
+    guarded: br label %exit
+    exit: ret void
+    }`,
+    (facts, named) => expect(names(blocksBehindGuards(facts, named("guarded")))).toEqual(expected),
+  ),
+);

@@ -27,3 +27,10 @@ extern "C" __global__ void parent(int *rows, const int *sizes) {
 // FUSED: turn.body{{.*}}:
 // FUSED-NOT: @__dpir_locate(ptr %
 // FUSED: ret void
+
+// A block's only launch needs no order, and would otherwise wait for the turn before. 4 is cudaStreamFireAndForget.
+// CHECK-LABEL: define internal ptx_kernel void @tree__dpir_coarse(
+// CHECK: LaunchDevice(ptr {{.*}}@tree__dpir_coarse, {{.*}}inttoptr (i64 4 to ptr))
+extern "C" __global__ void tree(int depth) {
+  if (threadIdx.x == 0 && depth > 0) tree<<<4, 32>>>(depth - 1);
+}

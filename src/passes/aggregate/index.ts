@@ -11,6 +11,7 @@
 
 import { SerialChildren } from "../../analysis/serial-children.js";
 import { bringTogether } from "../common/bring-together.js";
+import { restream } from "../common/restream.js";
 import { Runtime } from "../common/runtime-calls.js";
 import { Analyses, groupOf, type Pass, type PassContext, sitesFor } from "../pass.js";
 import { displayName } from "../remarks.js";
@@ -19,7 +20,6 @@ import { FusedKernels } from "./fused-kernel.js";
 import { gatherAt } from "./gather.js";
 import { Ledger } from "./ledger.js";
 import { type ParentPlan, planParent, usesLedger } from "./plan.js";
-import { restream } from "./stream-order.js";
 
 export const aggregate: Pass = {
   name: "aggregate",

@@ -22,6 +22,7 @@ import { type StreamUse, streamsOf } from "../../analysis/streams.js";
 import type { Block, Fn, Instruction, Value } from "../../llvm/index.js";
 import { unpinnedAxes } from "../common/lone-launcher.js";
 import { overlapRefusal } from "../common/overlap.js";
+import type { StreamChange } from "../common/restream.js";
 import type { Scope } from "../common/runtime-calls.js";
 import { architectureRefusal, bodyRefusal, whyNoMeeting } from "../common/site-refusals.js";
 import { type Analyses, groupOf, type PassContext } from "../pass.js";
@@ -30,7 +31,7 @@ import type { Granularity, PassOptions } from "../settings.js";
 import { suitsCourier } from "./courier.js";
 import { type Fusion, planFusion } from "./fusion.js";
 import { planReach, type Reach } from "./reach.js";
-import { delayTest, planStream, type StreamChange, type StreamPlan } from "./stream-order.js";
+import { delayTest, planStream, type StreamPlan } from "./stream-order.js";
 
 /** Sites whose launches go into the same fused launch. */
 export interface Kind {

@@ -5,20 +5,13 @@
  * thread's own stream therefore moves to the block's default stream, which orders it at least as strictly; a launch that
  * is alone in its stream needs no order at all.
  */
-import { StreamHandle } from "../../analysis/device-api.js";
 import { Effect } from "../../analysis/effect-kinds.js";
 import type { Facts } from "../../analysis/facts.js";
-import { LaunchSite } from "../../analysis/launch-sites.js";
-import { type StreamUse, type StreamVariable, streamsOf } from "../../analysis/streams.js";
-import { type Module, retargetCall } from "../../llvm/index.js";
+import type { LaunchSite } from "../../analysis/launch-sites.js";
+import { type StreamUse, streamsOf } from "../../analysis/streams.js";
 import { must } from "../../support/errors.js";
-import { apiDeclaration, raisedLaunchFunction } from "../common/launch-calls.js";
+import type { StreamChange } from "../common/restream.js";
 import { Refusal } from "../remarks.js";
-
-export interface StreamChange {
-  use: StreamUse;
-  to: "block" | "fireAndForget";
-}
 
 export interface StreamPlan {
   /** The stream once the changes are made. */
@@ -85,27 +78,4 @@ export function delayTest(facts: Facts): (site: LaunchSite, stream: StreamPlan) 
   ]);
   return ({ call }, { kind, isOrdered }) =>
     kind !== "private" && !call.isUsed && !isObserved(call) && !(isOrdered && isOvertaken(call));
-}
-
-export function restream(module: Module, changes: readonly StreamChange[]): void {
-  const { context } = module;
-  const variables = new Set<StreamVariable>();
-  for (const { use, to } of new Map(changes.map((change) => [change.use, change])).values()) {
-    const { call, operand, api, variable } = use;
-    const { type } = call.operand(operand);
-    call.setOperand(operand, to === "block" ? context.zero(type) : context.pointer(StreamHandle.fireAndForget));
-    if (api.perThread) {
-      const plain = { ...api, perThread: false };
-      retargetCall(call, LaunchSite.at(call) ? raisedLaunchFunction(module, plain) : apiDeclaration(module, plain));
-    }
-    if (variable) variables.add(variable);
-  }
-  for (const { creates, destroys, loads } of variables) {
-    // Creating a stream costs about half as much as a launch, so one that nothing uses any more goes.
-    if (loads.some((load) => load.users.some((user) => !destroys.includes(user)))) continue;
-    for (const call of [...creates, ...destroys]) {
-      call.replaceWith(context.zero(call.type));
-      call.erase();
-    }
-  }
 }

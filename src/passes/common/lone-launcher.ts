@@ -5,6 +5,7 @@
  */
 
 import type { Facts } from "../../analysis/facts.js";
+import { blocksBehindGuards } from "../../analysis/guards.js";
 import { commonPins } from "../../analysis/lone-thread.js";
 import type { Block, Builder, Module, Value } from "../../llvm/index.js";
 import { readRegister } from "./virtual-body.js";
@@ -15,8 +16,10 @@ import { readRegister } from "./virtual-body.js";
  */
 export function unpinnedAxes(facts: Facts, block: Block, others: readonly Block[] = []): string[] | undefined {
   // Where the target changes from one iteration of a loop to the next, so does the thread.
-  const pins = commonPins(facts, [block, ...others]).filter(({ target }) =>
-    facts.uniformity.isInvariant(target, block, "block"),
+  const pins = [block, ...blocksBehindGuards(facts, block)].flatMap((passed) =>
+    commonPins(facts, [passed, ...others]).filter(({ target }) =>
+      facts.uniformity.isInvariant(target, passed, "block"),
+    ),
   );
   const isPinned = (axis: number): boolean => pins.some((pin) => pin.axis === axis);
   return isPinned(0) ? ["y", "z"].filter((_, at) => !isPinned(at + 1)) : undefined;

@@ -4,6 +4,8 @@
 export interface Ladder {
   rungs: readonly string[];
   start: string;
+  /** A slow rung says nothing of those beyond it, so all are tried. */
+  uneven?: boolean;
 }
 
 /** A walk goes on across a plateau, since a threshold changes nothing until it passes some child's size. */
@@ -20,12 +22,12 @@ export function climb(ladders: readonly Ladder[], timeOf: (options: string[]) =>
   let best = ladders.map(({ start }) => start);
   for (let before = Number.POSITIVE_INFINITY; time(best) * PLATEAU < before; ) {
     before = time(best);
-    for (const [axis, { rungs }] of ladders.entries()) {
+    for (const [axis, { rungs, uneven }] of ladders.entries()) {
       const from = rungs.indexOf(best[axis]);
       for (const walk of [rungs.slice(from + 1), rungs.slice(0, from).reverse()]) {
-        if (time(best) * PLATEAU < time(best.with(axis, rungs[from]))) break;
+        if (!uneven && time(best) * PLATEAU < time(best.with(axis, rungs[from]))) break;
         for (const rival of walk.map((rung) => best.with(axis, rung))) {
-          if (time(rival) > time(best) * PLATEAU) break;
+          if (!uneven && time(rival) > time(best) * PLATEAU) break;
           if (time(rival) < time(best)) best = rival;
         }
       }

@@ -47,7 +47,7 @@ export const VARIANTS: readonly Variant[] = [
     ladders: [
       ladder("--threshold", [2, 8, 32, 128, 512, 2048, 8192], 128),
       ladder("--coarsen", [1, 2, 8, 32, 128], 8),
-      ladder("--aggregate", GROUPS, "block"),
+      { ...ladder("--aggregate", GROUPS, "block"), uneven: true },
     ],
   },
   variant("packed", ["nested"], "--threshold --coarsen --aggregate=multiblock --pack=on"),

@@ -15,6 +15,13 @@ test("the search crosses a plateau, returns to a setting whose best has moved, a
   expect(asked.length).toBeLessThan(15);
 });
 
+test.each([
+  [[9, 5, 6, 9, 1], "4"],
+  [[1, 9, 6, 5, 9], "0"],
+])("an uneven setting is followed past a slow rung, and both ways: %j", (times, best) => {
+  expect(climb([{ ...ladder("2"), uneven: true }], ([rung]) => times[Number(rung)])).toEqual([best]);
+});
+
 test("the search ends when every run fails", () => {
   expect(climb([ladder("2")], () => Number.POSITIVE_INFINITY)).toEqual(["2"]);
 });

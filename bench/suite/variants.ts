@@ -50,7 +50,7 @@ export const VARIANTS: readonly Variant[] = [
       { ...ladder("--aggregate", GROUPS, "block"), uneven: true },
     ],
   },
-  variant("packed", ["nested"], "--threshold --coarsen --aggregate=multiblock --pack=on"),
+  variant("packed", ["nested"], "--threshold --aggregate=multiblock --pack=on"),
   ...["thread", "warp", "block", "grid"].map((to) => variant(`remove-${to}`, ["nested"], `--remove-launches=${to}`)),
   ...["basic", "aggregate", "overlap", "both", "loop"].map((mode) =>
     variant(`promote-${mode}`, ["chains"], `--promote=${mode}`),

@@ -32,6 +32,8 @@ export const remarkKinds = {
   "scattered-atomic": "missed",
   "narrow-aggregation": "analysis",
   "register-limit": "analysis",
+  "resource-limit": "missed",
+  "inline-ptx": "missed",
   "already-strided": "analysis",
   "cannot-meet": "missed",
   "child-cooperates": "missed",

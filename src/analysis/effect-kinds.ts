@@ -26,11 +26,16 @@ export const Effect = {
   readsIndex: 1 << 13,
   /** Reads a special register that tells its grid from others, or uses one in a way that cannot be rewritten. */
   readsGridIdentity: 1 << 14,
-  /** Calls code that is not in this module. That comes with all the other bits. */
+  /** Calls code that is not in this module, or has PTX that is not understood. That comes with all the other bits. */
   opaque: 1 << 15,
+  /**
+   * Inline PTX that traps, passes a carry to another statement or declares a name for the whole function. It runs in
+   * its own thread, with no other thread's work in between, and no function may get two copies of it.
+   */
+  pinned: 1 << 16,
 } as const;
 
-export const ALL_EFFECTS = (1 << 16) - 1;
+export const ALL_EFFECTS = (1 << 17) - 1;
 export const MEMORY = Effect.readsMemory | Effect.writesMemory;
 export const SYNCHRONISES = Effect.alignedBarrier | Effect.otherBarrier | Effect.warpSync;
 export const STREAM_WORK = Effect.launches | Effect.usesStream | Effect.waitsForChildren;

@@ -2,6 +2,7 @@
 import { Option } from "commander";
 import { simRuntimeDirectory } from "../driver/sim-runtime.js";
 import { computeCapability } from "../ptx/architecture.js";
+import { notesOn } from "../sim/check/stream-sites.js";
 import { simulate } from "../sim/simulate.js";
 import { DEVICE_NAMES, loadProfile } from "../sim/timing/profile.js";
 import { packageVersion, writeWhole } from "../support/files.js";
@@ -38,7 +39,10 @@ await runCommand("dpir-sim", async () => {
     .usage("[options] -- <program> [args...]")
     .argument("<program>", "an executable from dpir-cc, or from nvcc with '-cudart shared'")
     .argument("[args...]", "its arguments")
-    .option("--check", "find bad accesses, misused barriers and masks, shared-memory races and missing fences")
+    .option(
+      "--check",
+      "find bad accesses, misused barriers and masks, shared-memory races, missing fences and children that rely on their stream",
+    )
     .option("--seed <n>", "use a hostile, repeatable schedule of lanes, warps, blocks and grids", integerFrom(0))
     .addOption(
       new Option("--device <name>", "model the time that this GPU would take").choices(DEVICE_NAMES).conflicts("seed"),
@@ -53,7 +57,7 @@ await runCommand("dpir-sim", async () => {
     .option("--mark <regex>", "report the share of modelled time in source files and functions that match", pattern)
     .option("--trace <file>", "write a timeline in the Chrome trace format")
     .option("--json <file>", "write the counters and reports as JSON")
-    .option("-q, --quiet", "do not print the table of counters")
+    .option("-q, --quiet", "do not print the table of counters, or the notes on children that share a stream")
     .option("--ptx <file>", "run this PTX in place of the executable's own; may be repeated", collect)
     .option("--arch <sm_NN>", "be this device, and run the newest PTX that it allows", computeCapability)
     .option("--max-blocks <n>", "have room for only this many blocks at once", integerFrom(1))
@@ -102,6 +106,8 @@ await runCommand("dpir-sim", async () => {
     },
     onReport: (report) => process.stderr.write(formatReport(report, colours)),
   });
+  if (!flags.quiet && result.sharedStreams)
+    for (const note of notesOn(result.sharedStreams)) process.stderr.write(formatReport(note, colours));
   if (!flags.quiet && result.kernels.length > 0) process.stderr.write(formatCounters(result, colours));
   if (flags.json) writeWhole(flags.json, `${JSON.stringify(result, undefined, 2)}\n`);
   return result.exitCode;

@@ -8,7 +8,7 @@ import { globalPointer, OWNER_MASK } from "./memory/layout.js";
 import type { Allocation } from "./memory/memory.js";
 import { shortName } from "./reports.js";
 import type { RuntimeCall } from "./runtime-call.js";
-import { type Stream, Work } from "./work.js";
+import { Grid, type Stream, Work } from "./work.js";
 
 const [LEGACY_STREAM, PER_THREAD_STREAM, TAIL_STREAM, FIRE_AND_FORGET_STREAM] = [1, 2, 3, 4];
 
@@ -60,7 +60,9 @@ export class DeviceLaunches {
     const { graph } = this.device.scheduler;
     const stream = handle === TAIL_STREAM ? undefined : this.streamOf(call, handle);
     work.origin = call.warp.block;
-    if (this.device.checker) work.knowledge = this.device.checker.ordering.snapshot(call.warp, call.lane);
+    const { checker } = this.device;
+    if (checker) work.knowledge = checker.ordering.snapshot(call.warp, call.lane);
+    checker?.sharedStreams.enqueued(call, work, stream === work.origin.defaultStream ? nameOfWork(work) : undefined);
     if (call.warp.timer) this.device.timing?.enqueuedByWarp(work, call.warp.timer);
     if (stream) graph.enqueue(work, stream, [other]);
     else graph.enqueueTail(work, work.origin.grid);
@@ -170,6 +172,12 @@ export class DeviceLaunches {
     this.misuse(call, "foreign-stream", "a stream or event is used that this grid did not create, or has destroyed");
     return fail(CudaError.InvalidResourceHandle);
   }
+}
+
+/** A marker has no name. */
+function nameOfWork(work: Work): string | undefined {
+  if (work instanceof Grid) return nameOf(work.kernel);
+  return work.regions && (work.regions.from ? "cudaMemcpyAsync" : "cudaMemsetAsync");
 }
 
 function nameOf(kernel: Kernel): string {

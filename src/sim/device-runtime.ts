@@ -92,10 +92,10 @@ export class DeviceRuntime {
         const message = `${file}:${call.word(2)}: assertion '${condition}' failed`;
         throw device.aborted(CudaError.Assert, "assert", message, call.describe());
       },
-      malloc: (call) => this.malloc(call.long(0)),
-      __nv_aligned_device_malloc: (call) => this.malloc(call.long(0), call.long(1)),
+      malloc: (call) => this.malloc(call, call.long(0)),
+      __nv_aligned_device_malloc: (call) => this.malloc(call, call.long(0), call.long(1)),
       free: (call) => this.free(call),
-      cudaMalloc: (call) => call.output(0, 8, this.malloc(call.long(1)) || fail(CudaError.MemoryAllocation)),
+      cudaMalloc: (call) => call.output(0, 8, this.malloc(call, call.long(1)) || fail(CudaError.MemoryAllocation)),
       cudaFree: (call) => this.free(call),
     };
   }
@@ -174,14 +174,15 @@ export class DeviceRuntime {
     };
   }
 
-  private malloc(size: number, align = 1): number {
-    const { memory, limits, scrambles } = this.device;
+  private malloc({ warp }: RuntimeCall, size: number, align = 1): number {
+    const { memory, limits, scrambles, checker } = this.device;
     const cost = alignUp(size || 1, HEAP_GRAIN);
     const allocation =
       this.heapBytes + cost <= limits[Limit.MallocHeapSize] && memory.allocate(size, "heap", align || 1);
     if (!allocation) return 0;
     this.heapBytes += cost;
     this.heapAllocations++;
+    checker?.sharedStreams.allocated(warp.block.grid.streamLaunch, allocation);
     if (scrambles) memory.scramble(allocation.offset, size);
     return globalPointer(allocation.offset);
   }
@@ -195,6 +196,7 @@ export class DeviceRuntime {
       throw fault(CudaError.LaunchFailure, "bad-free", message, call.describe());
     }
     this.heapBytes -= alignUp(allocation.size || 1, HEAP_GRAIN);
+    this.device.checker?.sharedStreams.freed(allocation);
     this.device.memory.free(allocation);
   }
 

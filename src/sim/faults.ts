@@ -17,7 +17,7 @@ const KINDS: Record<Allocation["kind"], string> = {
 
 type Access = Place & Pick<AccessSite, "kind" | "size" | "space">;
 
-export function describeAccess({ kind, size }: Access): string {
+export function describeAccess({ kind, size }: Pick<Access, "kind" | "size">): string {
   return `${size}-byte ${{ load: "read", store: "write", atomic: "atomic" }[kind]}`;
 }
 

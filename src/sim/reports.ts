@@ -44,18 +44,21 @@ export function describeThread({ grid, index }: BlockName, thread: number, place
   return place ? `${who}, at ${describePlace(place)}` : who;
 }
 
-export function describePlace({ owner: { module, ptx }, instruction }: Place): string {
+/** Code from a file that `wrappers` matches is named by its caller alone. */
+export function describePlace({ owner: { module, ptx }, instruction }: Place, wrappers?: RegExp): string {
   const { source, line } = instruction;
   const name = (position: SourcePosition) => `${module.files.get(position.file) ?? "?"}:${position.line}`;
   if (!source) return `${module.name}:${line} in '${shortName(ptx.name)}'`;
   const chain: string[] = [];
   for (let position: SourcePosition | undefined = source; position; position = position.inlinedAt) {
-    chain.push(name(position));
+    if (!wrappers?.test(module.files.get(position.file) ?? "")) chain.push(name(position));
   }
   // Clang's PTX does not say where a header's code was inlined. The last line before it from a source file is close.
   const isInSource = ({ source: at }: Instruction) => /\.(cu|c|cc|cpp)$/.test(module.files.get(at?.file ?? -1) ?? "");
   const earlier = ptx.body?.slice(0, ptx.body.indexOf(instruction)).findLast(isInSource)?.source;
-  if (chain.length === 1 && earlier && !isInSource(instruction)) return `${chain[0]}, inlined near ${name(earlier)}`;
+  if (chain.length === 0) return name(earlier ?? source);
+  if (chain.length === 1 && !source.inlinedAt && earlier && !isInSource(instruction))
+    return `${chain[0]}, inlined near ${name(earlier)}`;
   return chain.join(", inlined at ");
 }
 

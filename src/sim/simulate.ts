@@ -8,6 +8,7 @@ import { parsePtx } from "../ptx/parse.js";
 import { DpirError } from "../support/errors.js";
 import { cannotRun } from "../support/process.js";
 import { readText } from "../support/text.js";
+import type { SharedStreamsResult } from "./check/stream-sites.js";
 import { type Summary, summarise } from "./counters.js";
 import { Device, type DeviceOptions } from "./device.js";
 import { HostApi } from "./host/api.js";
@@ -41,6 +42,8 @@ export interface SimulationResult extends Summary, Partial<TimingResult> {
   heapAllocations: number;
   kernels: (Summary & { name: string; symbol: string; cycles?: number })[];
   reports: Report[];
+  /** Under --check: the sites whose children shared a block's default stream, and their conflicts. */
+  sharedStreams?: SharedStreamsResult;
   /** Each variable's bytes in hexadecimal. */
   globals: Record<string, string>;
 }
@@ -112,6 +115,7 @@ export async function simulate(options: SimulationOptions): Promise<SimulationRe
       ...summarise([counters]),
     })),
     reports,
+    sharedStreams: device.checker?.sharedStreams.sites.result(),
     globals: beforeReset?.blocks === device.blocksStarted ? beforeReset.globals : readGlobals(device, options.globals),
   };
 }

@@ -24,11 +24,13 @@ export function copyWork(memory: Memory, to: Region, from: Region): Work {
   const work = rowByRow(memory, to, (start, row) => {
     memory.bytes.copyWithin(start, source + row * from.pitch, source + row * from.pitch + to.width);
   });
+  work.regions = { from, to };
   return moving(work, to, "withinDevice");
 }
 
 export function fillWork(memory: Memory, to: Region, byte: number): Work {
   const work = rowByRow(memory, to, (start) => memory.bytes.fill(byte, start, start + to.width));
+  work.regions = { to };
   return moving(work, to, "fill");
 }
 

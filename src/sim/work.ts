@@ -1,9 +1,11 @@
 /** Grids, copies and event markers, and the order between them: streams, children and tail launches. */
 import type { Block } from "./block.js";
 import { type Knowledge, merge, NOTHING } from "./check/clock.js";
+import type { StreamLaunch } from "./check/shared-streams.js";
 import type { Kernel } from "./kernel.js";
 import { type Shape, volume } from "./limits.js";
 import type { Allocation } from "./memory/memory.js";
+import type { Region } from "./transfers.js";
 
 export type Route = "toDevice" | "toHost" | "withinDevice" | "fill";
 
@@ -13,11 +15,15 @@ export class Work {
   dependents: Work[] = [];
   /** Under --check: what it is sure to see when it starts and, once done, what it hands on. */
   knowledge: Knowledge = NOTHING;
+  /** Under --check: the nearest launch into a block's default stream that it is, or descends from. */
+  streamLaunch: StreamLaunch | undefined = undefined;
   /** The block that enqueued it, for work from the device. */
   origin: Block | undefined = undefined;
   isTail = false;
   /** What it moves, if it is a copy or a fill. */
   transfer: { route: Route; bytes: number } | undefined = undefined;
+  /** What it reads and writes, if it is a copy or a fill within the device. */
+  regions: { from?: Region; to: Region } | undefined = undefined;
   /** Under --device: the cycle before which it cannot start, and whether its time has passed. */
   earliest = 0;
   isDue = false;

@@ -13,6 +13,7 @@ import type { Warp } from "../warp.js";
 import { HandOvers } from "./hand-overs.js";
 import { Ordering, type WarpClocks } from "./ordering.js";
 import { DETAIL, Entry, Shadow, THREAD, TIME } from "./shadow.js";
+import { SharedStreams } from "./shared-streams.js";
 
 /** A write becomes visible in the end, as on a GPU, so that a retry loop with a plain read does not hang. */
 const STALE_READS = 64;
@@ -23,6 +24,7 @@ const MAX_WITNESSED_WRITES = 1 << 16;
 export class Checker {
   readonly ordering = new Ordering();
   readonly handOvers: HandOvers;
+  readonly sharedStreams: SharedStreams;
   private readonly shadow = new Shadow();
   private readonly words: Int32Array;
   /** The threads that have polled each strong write, by its time. A word's entry forgets all readers but two. */
@@ -40,6 +42,7 @@ export class Checker {
 
   constructor(private readonly device: Device) {
     this.handOvers = new HandOvers(device);
+    this.sharedStreams = new SharedStreams(device, this.shadow);
     this.words = device.memory.words;
     device.memory.observer = this.shadow;
   }
@@ -97,6 +100,8 @@ export class Checker {
     this.clocks = warp.clocks as WarpClocks;
     this.thread = this.clocks.key + lane;
     this.bytes = site.size >= 4 ? 15 : ((1 << site.size) - 1) << (at & 3);
+    const { streamLaunch } = warp.block.grid;
+    if (streamLaunch && this.isGlobal) this.sharedStreams.accessed(streamLaunch, siteIndex, at, this.bytes);
     return site;
   }
 

@@ -12,16 +12,25 @@ export const [THREAD, TIME, DETAIL] = [0, 1, 2];
 const PAGE_BITS = 10;
 const WORDS_PER_PAGE = 1 << (PAGE_BITS - 2);
 const GRANULE = 16;
+/** Allocations lie at least this far apart. */
+const GENERATION_GRANULE = 256;
 
 export class Shadow implements MemoryObserver {
   /** For each granule of global memory, how many of its bytes are allocated. */
   private readonly valid = new Uint8Array((GLOBAL_END - GLOBAL_START) / GRANULE);
+  private readonly generations = new Int32Array((GLOBAL_END - GLOBAL_START) / GENERATION_GRANULE);
+  private allocations = 0;
   private readonly pageNumbers = new Int32Array(2 ** (32 - PAGE_BITS));
   private readonly pages: Int32Array[] = [new Int32Array(0)];
 
   isAllocated(offset: number, size: number): boolean {
     const last = offset + size - 1 - GLOBAL_START;
     return (last & (GRANULE - 1)) < this.valid[last >>> 4];
+  }
+
+  /** A number for the allocation that holds a byte, which tells it from earlier ones in the same place. */
+  generationOf(offset: number): number {
+    return this.generations[((offset - GLOBAL_START) / GENERATION_GRANULE) | 0];
   }
 
   pageOf(offset: number): Int32Array {
@@ -39,6 +48,8 @@ export class Shadow implements MemoryObserver {
     const first = (offset - GLOBAL_START) / GRANULE;
     const whole = first + Math.floor(size / GRANULE);
     this.valid.fill(GRANULE, first, whole)[whole] = size % GRANULE;
+    const [start, end] = [offset, offset + size].map((at) => (at - GLOBAL_START) / GENERATION_GRANULE);
+    this.generations.fill(++this.allocations, Math.floor(start), Math.ceil(end));
     this.overwritten(offset, size);
   }
 

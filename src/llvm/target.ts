@@ -58,8 +58,13 @@ export class Target {
     }
     const ptx = takeBuffer(Number(buffer[0])).toString("utf8");
     module.context.checkDiagnostics("cannot emit PTX");
-    return ptx;
+    return ptx.replace(/^\t\.file\t.*/gm, withOctalQuotes);
   }
+}
+
+/** For ptxas a string ends at the first quote, even one after a backslash. */
+function withOctalQuotes(directive: string): string {
+  return directive.replace(/\\./g, (sequence) => (sequence === '\\"' ? "\\042" : sequence));
 }
 
 function check(error: Handle): void {

@@ -57,11 +57,11 @@ function parseFile(lexer: Lexer, module: PtxModule): void {
   module.files.set(index, path);
 }
 
-/** Compilers write each byte of a character that is not ASCII in octal. */
+/** Compilers write each byte of a character that is not ASCII in octal, and some control characters as C does. */
 function unquote(string: string): string {
-  return string.slice(1, -1).replace(/((?:\\[0-3][0-7]{2})+)|\\(["\\])/g, (_, octal?: string, character = "") => {
+  return string.slice(1, -1).replace(/((?:\\[0-3][0-7]{2})+)|\\(["\\bfnrt])/g, (_, octal?: string, character = "") => {
     const bytes = octal?.match(/\d+/g)?.map((digits) => Number.parseInt(digits, 8));
-    return bytes ? Buffer.from(bytes).toString() : character;
+    return bytes ? Buffer.from(bytes).toString() : JSON.parse(`"\\${character}"`);
   });
 }
 

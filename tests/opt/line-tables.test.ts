@@ -1,8 +1,10 @@
 /** The runtime's code in the line tables of a program that has them. */
+import { mkdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { optimize } from "../../src/index.js";
 import { assemble } from "../../src/ptx/ptxas.js";
-import { casePath, deviceIr, hasToolkit, Subject } from "../support/index.js";
+import { casePath, deviceIr, dpir, hasToolkit, Subject, scratch, succeeded } from "../support/index.js";
 
 const ptxWith = (flags: string[]) => {
   const ir = deviceIr(casePath("bfs"), { toolkit: false, flags: ["-cuid=lines", ...flags] });
@@ -44,4 +46,17 @@ test("a report from a fused child names the user's line", () => {
     .optimise("--aggregate=warp")
     .run("--check");
   expect(stderr).toMatch(/__dpir_fused.*test\.cu:3\b/);
+});
+
+test("quotes, backslashes and other characters in a path reach ptxas and the reports", () => {
+  const cwd = join(scratch(), 'a "folder" é\\');
+  const name = 'b\\"c"\t日.cu';
+  mkdirSync(cwd);
+  writeFileSync(
+    join(cwd, name),
+    `__global__ void kernel(int *p) { p[1] = 1; }
+    int main() { int *p; cudaMalloc(&p, 4); kernel<<<1, 1>>>(p); cudaDeviceSynchronize(); }`,
+  );
+  succeeded(dpir("dpir-cc", ["-O2", "-g", "--cuda-gpu-arch=sm_80", name], { cwd }));
+  expect(dpir("dpir-sim", ["--check", "--", "./a.out"], { cwd }).stderr).toContain(`at ${join(cwd, name)}:1\n`);
 });

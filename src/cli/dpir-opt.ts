@@ -9,6 +9,7 @@ import { reportCrashes } from "../llvm/index.js";
 import { assemble } from "../ptx/ptxas.js";
 import { UsageError } from "../support/errors.js";
 import { checkInputSize, packagePath, packageVersion, readInput, writeWhole } from "../support/files.js";
+import { checkDistinct, checkWritable, type Output } from "../support/outputs.js";
 import { heldSignal, interruptible } from "../support/signals.js";
 import { newCommand, runCommand } from "./main.js";
 import { addOptimizerOptions, readOptimizerOptions } from "./optimizer-options.js";
@@ -53,6 +54,21 @@ function formatOf({ emit, output, S }: OwnFlags): OutputFormat {
   return "llvm";
 }
 
+function checkFiles(command: Command, input: string, destination: string, format: OutputFormat): void {
+  const {
+    remarksFile,
+    tuning,
+    loadPass = [],
+  } = command.opts<{ remarksFile?: string; tuning?: string; loadPass?: string[] }>();
+  const output: Output = ["the output", destination === "-" ? "/dev/stdout" : destination];
+  const remarks: Output = ["the remarks file", remarksFile || undefined];
+  checkDistinct([output, remarks], [tuning, ...loadPass]);
+  // As in opt, IR may replace the IR that it was made from.
+  const isIr = format === "llvm" || format === "bc";
+  if (input !== "-") checkDistinct(isIr ? [remarks] : [output, remarks], [input]);
+  for (const [, path] of [output, remarks]) checkWritable(path);
+}
+
 async function readStandardInput(): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let total = 0;
@@ -94,6 +110,7 @@ async function main(): Promise<number> {
   if (destination === "-" && process.stdout.isTTY && (options.emit === "bc" || options.emit === "cubin")) {
     throw new UsageError(`will not write ${options.emit} to a terminal; use -o`);
   }
+  checkFiles(command, file, destination, options.emit);
 
   const ir = file === "-" ? await readStandardInput() : readInput(file);
   reportCrashes("dpir-opt");

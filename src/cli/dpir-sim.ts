@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+/** The dpir-sim command. */
 import { Option } from "commander";
 import { simRuntimeDirectory } from "../driver/sim-runtime.js";
 import { computeCapability } from "../ptx/architecture.js";
@@ -6,9 +7,9 @@ import { notesOn } from "../sim/check/stream-sites.js";
 import { simulate } from "../sim/simulate.js";
 import { DEVICE_NAMES, loadProfile } from "../sim/timing/profile.js";
 import { packageVersion, writeWhole } from "../support/files.js";
+import { checkDistinct, checkWritable, type Output } from "../support/outputs.js";
 import { coloursFor, newCommand, runCommand } from "./main.js";
 import { formatCounters, formatReport } from "./sim-output.js";
-/** The dpir-sim command. */
 import { integerFrom, numberBetween, pattern } from "./values.js";
 
 interface Flags {
@@ -74,6 +75,13 @@ await runCommand("dpir-sim", async () => {
   );
   if (untimed && !flags.device) command.error(`error: ${untimed.long} needs --device`);
   const [program, ...args] = command.args;
+  const outputs: Output[] = [
+    ["the --json file", flags.json],
+    ["the --trace file", flags.trace],
+  ];
+  // A program's name without a slash is looked up in PATH. An argument that names a file may be its input.
+  checkDistinct(outputs, [program.includes("/") ? program : undefined, ...args, ...(flags.ptx ?? [])]);
+  for (const [, path] of outputs) checkWritable(path);
   const colours = coloursFor(process.stderr);
 
   const result = await simulate({

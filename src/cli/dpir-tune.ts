@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+/** dpir-tune: finds the fastest options for each site and kernel. Options that are not ours go to dpir-cc. */
 import { availableParallelism } from "node:os";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { splitWords } from "../driver/cc/response-files.js";
@@ -8,7 +9,7 @@ import { promotions } from "../passes/settings.js";
 import { DEVICE_NAMES } from "../sim/timing/profile.js";
 import { UsageError } from "../support/errors.js";
 import { packageVersion } from "../support/files.js";
-/** dpir-tune: finds the fastest options for each site and kernel. Options that are not ours go to dpir-cc. */
+import { checkDistinct, checkWritable } from "../support/outputs.js";
 import { coloursFor, newCommand, runCommand } from "./main.js";
 import { formatTrials, Progress } from "./tune-output.js";
 import { integerFrom, numberBetween, pattern } from "./values.js";
@@ -88,6 +89,11 @@ function parsePromotions(text: string): Promotion[] {
   });
 }
 
+function remarksFileIn(compile: readonly string[]): string | undefined {
+  const index = compile.findLastIndex((word) => /^--dpir-remarks-file(=|$)/.test(word));
+  return index < 0 ? undefined : (/=(.*)/s.exec(compile[index])?.[1] ?? compile[index + 1]);
+}
+
 function settingsOf(flags: Flags, compile: string[], run: string[]): TuneSettings {
   const { gpu, device, launchCostScale = 1, runner = [] } = flags;
   if (compile.length === 0) throw new UsageError("no input files (see --help)");
@@ -121,6 +127,14 @@ await runCommand("dpir-tune", async () => {
   const flags = command.opts<Flags>();
   const progress = flags.quiet ? undefined : new Progress(process.stderr);
   const settings = settingsOf(flags, command.args, args.slice(end + 1));
+  checkDistinct(
+    [
+      ["the output", flags.output],
+      ["the remarks file", remarksFileIn(command.args)],
+    ],
+    [],
+  );
+  checkWritable(flags.output);
   await tune(settings, {
     progress: (search) => progress?.show(search),
     finished(search, plain) {

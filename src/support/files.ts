@@ -14,7 +14,7 @@ import {
 } from "node:fs";
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { DpirError, describeSystemError } from "./errors.js";
 import { holdSignals } from "./signals.js";
@@ -66,10 +66,19 @@ export function readInput(path: string): Buffer {
   }
 }
 
+/** Opening these by name fails for a socket, and would replace a file that the shell is appending to. */
+export function isStandardStream(path: string): boolean {
+  return path === "/dev/stdout" || path === "/dev/stderr";
+}
+
+/** A name for a file that is being written. It is not made from the target's, which may be as long as names can be. */
+export function partialBeside(target: string): string {
+  return `${dirname(target)}/.dpir-${process.pid}-${process.hrtime.bigint()}.partial`;
+}
+
 /** Writes the file whole or not at all. Devices and pipes are written in place; a link keeps pointing at its target. */
 export function writeWhole(path: string, data: string | Uint8Array): void {
-  // Opening these by name fails for a socket, and would replace a file that the shell is appending to.
-  if (path === "/dev/stdout" || path === "/dev/stderr") {
+  if (isStandardStream(path)) {
     (path === "/dev/stdout" ? process.stdout : process.stderr).write(data);
     return;
   }
@@ -80,10 +89,9 @@ export function writeWhole(path: string, data: string | Uint8Array): void {
       writeFileSync(path, data);
       return;
     }
-    const target = existing ? realpathSync(path) : path;
+    const target = existing ? realpathSync.native(path) : path;
     holdSignals();
-    // Not made from the file's name, which may be as long as names can be.
-    partial = join(dirname(target), `.dpir-${process.pid}-${process.hrtime.bigint()}.partial`);
+    partial = partialBeside(target);
     writeFileSync(partial, data);
     renameSync(partial, target);
   } catch (error) {

@@ -1,5 +1,5 @@
 /** dpir-opt as a user runs it. */
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { llvmTool } from "../../src/support/llvm-install.js";
@@ -21,6 +21,30 @@ describe("output", () => {
 
   test("/dev/stdout is the caller's own, whatever that is", () => {
     expect(opt(["--emit=ptx", "-o", "/dev/stdout"]).stdout).toContain(".target sm_80");
+  });
+
+  test.for([
+    ["-o new.ll --remarks-file new.ll", 2, "'new.ll' is both the output and the remarks file"],
+    ["-o new.ll --remarks-file here/./new.ll", 2, "'here/./new.ll' is both the output and the remarks file"],
+    ["-o new.ll --remarks-file to-new", 2, "'to-new' is both the output and the remarks file"],
+    ["--remarks-file here/in.ll", 2, "'here/in.ll' is both an input and the remarks file"],
+    ["--emit=ptx -o in.ll", 2, "'in.ll' is both an input and the output"],
+    ["-o new.ll --remarks-file absent/r", 1, "cannot write 'absent/r': no such file or directory"],
+    ["-o absent/new.ll --remarks-file r", 1, "cannot write 'absent/new.ll': no such file or directory"],
+  ] as const)("'%s' is refused before the input is read", ([options, status, message]) => {
+    const cwd = scratch({ "in.ll": "not IR" });
+    symlinkSync(".", join(cwd, "here"));
+    symlinkSync("new.ll", join(cwd, "to-new"));
+    const result = opt(["in.ll", ...options.split(" ")], { cwd, input: "" });
+    expect(result).toEqual({ status, stdout: "", stderr: `dpir-opt: error: ${message}\n` });
+    expect(readdirSync(cwd).sort()).toEqual(["here", "in.ll", "to-new"]);
+  });
+
+  test("may be the IR that was read, or a device that the remarks go to", () => {
+    const cwd = scratch({ "in.ll": ir });
+    succeeded(opt(["--coarsen", "in.ll", "-o", "in.ll"], { cwd }));
+    expect(readFileSync(join(cwd, "in.ll"), "utf8")).toContain("__dpir_coarse");
+    succeeded(opt(["-o", "/dev/null", "--remarks-file", "/dev/null"]));
   });
 
   test("--arch overrides the input's", () => {

@@ -1,7 +1,8 @@
-import { dirname } from "node:path";
+import { readdirSync, symlinkSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { simRuntimeDirectory } from "../../src/driver/sim-runtime.js";
-import { dpir, hasToolkit, run } from "../support/index.js";
+import { dpir, hasToolkit, run, scratch } from "../support/index.js";
 import { build, buildWithNvcc, simulate } from "./support.js";
 
 test("the host API works, and input, output and the exit code pass through in order", () => {
@@ -39,6 +40,21 @@ test.for([
   expect(stderr).toContain(message);
   expect(stderr).not.toMatch(/^\s+at /m);
   expect(status).toBe(code);
+});
+
+test.for([
+  ["--json absent/r.json", 1, "cannot write 'absent/r.json': no such file or directory"],
+  ["--json .", 1, "cannot write '.': it names a folder"],
+  ["--device k20 --trace input/t.json", 1, "cannot write 'input/t.json': not a directory"],
+  ["--device k20 --trace r.json --json here/r.json", 2, "'r.json' is both the --json file and the --trace file"],
+  ["--json here/input", 2, "'here/input' is both an input and the --json file"],
+  ["--json a.ptx --ptx ./a.ptx", 2, "'a.ptx' is both an input and the --json file"],
+] as const)("'%s' is refused before the program runs", ([options, status, message]) => {
+  const cwd = scratch({ input: "ran", "a.ptx": "" });
+  symlinkSync(".", join(cwd, "here"));
+  const result = dpir("dpir-sim", [...options.split(" "), "--", "cat", "input"], { cwd });
+  expect(result).toEqual({ status, stdout: "", stderr: `dpir-sim: error: ${message}\n` });
+  expect(readdirSync(cwd).sort()).toEqual(["a.ptx", "here", "input"]);
 });
 
 const PRINTS_ARCH = `#include <cstdio>

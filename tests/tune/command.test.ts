@@ -125,6 +125,9 @@ test.for([
   [["app.cu", "--gpu", "--runner=srun"], 2, /needs --time/],
   [["app.cu", "--try-promote=all"], 2, /basic, aggregate/],
   [["app.cu", "-o", "no/such/t.json"], 1, /cannot write 'no\/such\/t.json'/],
+  [["app.cu", "-o", "absent/"], 1, /cannot write 'absent\/': it names a folder/],
+  [["app.cu", "-o", "t".repeat(300)], 1, /cannot write 't+': name too long/],
+  [["app.cu", "-o", "t.json", "--dpir-remarks-file=./t.json"], 2, /both the output and the remarks file/],
   [["app.cu", "-o", "gpu.cu"], 1, /'gpu.cu' is there already, and is not a tuning file/],
   [["absent.cu"], 1, /cannot build the program:\n.*absent\.cu/],
 ])("%j is refused", ([args, status, message]) => {

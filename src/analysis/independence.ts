@@ -5,15 +5,17 @@
  * iteration, or if its order does not matter. For the rest there may be a test at run time, which
  * passes/common/overlap-test.ts builds. Barriers, warp operations, launches and locals are for the caller to judge.
  */
-import { atomicOperationOf, type Instruction, type Value } from "../llvm/index.js";
+import { allowsRegrouping, atomicOperationOf, type Instruction, type Value } from "../llvm/index.js";
+import { type Access, accessesOf, subscripted } from "./accesses.js";
 import { neverOverlap } from "./aliasing.js";
 import { loopAnnotation } from "./annotations.js";
+import { Commutation } from "./commutation.js";
 import { Effect } from "./effect-kinds.js";
-import { type Access, accessesOf, Commutation, subscripted } from "./loop-accesses.js";
-import type { LoopValues, RangeCondition } from "./loop-values.js";
+import type { LoopValues } from "./loop-values.js";
 import { derivedFrom, rootsOf } from "./pointers.js";
 import { type Atom, ITERATION, Polynomial, SUBSCRIPT } from "./polynomials.js";
 import { recurrencesOf, tripCountOf } from "./recurrences.js";
+import type { RangeCondition } from "./region-values.js";
 
 /** The bytes from `address + low` to `address + high`, over all iterations or over all values of a subscript. */
 export interface Span {
@@ -68,7 +70,9 @@ export function independenceOf(values: LoopValues, inspects = false): Independen
     );
   }
 
-  const commutation = new Commutation(values, accesses, recurrencesOf(values).reductions);
+  const regroups = loopAnnotation(values.loop).reassociate || values.instructions.some(allowsRegrouping);
+  const carried = { reductions: recurrencesOf(values).reductions, reloads: values.reloads };
+  const commutation = new Commutation(values, accesses, regroups, carried);
   const tests = new Tests(values, inspects, result);
   for (const [index, write] of writes.entries()) {
     for (const other of accesses.filter((it) => !it.writes || writes.indexOf(it) >= index)) {

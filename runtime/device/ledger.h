@@ -5,7 +5,8 @@
 //   at a site:  __dpir_record(&ticket, ledger, chain, ...);
 //               if (ticket.record) write the arguments; else make the original launch;
 //   on return:  if (__dpir_leave(ledger)) {
-//                 while (kind = __dpir_flush(&ticket, ledger, ...)) launch that kind's fused kernel;
+//                 while (kind = __dpir_flush(&ticket, ledger, ...)) __dpir_require_launch(launch that kind's fused
+//                 kernel);
 //                 __dpir_close(ledger, ...);
 //               }
 //
@@ -151,7 +152,7 @@ DPIR_EXPORT u32 __dpir_flush(Ticket *ticket, Ledger *ledger, char *poolBase, u32
   return 0;
 }
 
-// Gives back the batches of a flush whose launch failed.
+// Gives back the batches of a flush whose launch failed. Only objects of earlier releases call it.
 DPIR_EXPORT void __dpir_abandon(Ticket *ticket, char *poolBase, u32 poolBytes) {
   const Pool pool{poolBase, poolBytes};
   Batch *batch = ticket->batch;

@@ -4,6 +4,7 @@
 // signature and meaning of one never change. Add a function instead.
 #include "backlog.h"
 #include "courier.h"
+#include "failure.h"
 #include "fused.h"
 #include "gather.h"
 #include "grid.h"

@@ -4,7 +4,7 @@ import { type Command, Option } from "commander";
 import { parseArguments, takesValue } from "../driver/cc/arguments.js";
 import { build } from "../driver/cc/build.js";
 import { expandResponseFiles } from "../driver/cc/response-files.js";
-import { optimize } from "../driver/optimize.js";
+import { optimizing } from "../driver/optimize.js";
 import { reportCrashes } from "../llvm/index.js";
 import type { Remark } from "../passes/remarks.js";
 import { packageVersion } from "../support/files.js";
@@ -55,14 +55,14 @@ await runCommand("dpir-cc", async () => {
   // Each architecture repeats most of the others' remarks.
   const seen = new Map<string, Remark>();
   await build(invocation, {
-    optimize: (bitcode, target) => {
+    *optimize(bitcode, target, facts) {
       reportCrashes("dpir-cc");
-      const { output, remarks } = optimize(bitcode, { ...chosen, ...target, trustBitcode: true });
-      const fresh = remarks.filter((remark) => !seen.has(JSON.stringify(remark)));
+      const result = yield* optimizing(bitcode, { ...chosen, ...target, trustBitcode: true }, facts);
+      const fresh = result.remarks.filter((remark) => !seen.has(JSON.stringify(remark)));
       for (const remark of fresh) seen.set(JSON.stringify(remark), remark);
       reportRemarks(fresh, { remarks: reporting.remarks });
       reportRemarks([...seen.values()], { ...reporting, remarks: false });
-      return output;
+      return result;
     },
     wantsLocations: reporting.remarks || reporting.remarksFile !== undefined,
     deviceLinkOnly: dpirDeviceLink === true,

@@ -1,14 +1,21 @@
 /** The optimiser: device IR in, device code and remarks out. */
 
 import { kernelAnnotations } from "../analysis/annotations.js";
-import { Context, type Module, type Target } from "../llvm/index.js";
+import { Context, Module, type Target } from "../llvm/index.js";
 import { Drafts } from "../passes/common/drafts.js";
+import { KEEP_LAUNCHABLE } from "../passes/keep-launchable.js";
+import type { Pass, PassContext } from "../passes/pass.js";
 import { displayName, type Remark, Remarks } from "../passes/remarks.js";
+import { type Measurement, needsOriginal, type Regression, ResourceBudget } from "../passes/resources/budget.js";
+import { findChanges } from "../passes/resources/changes.js";
 import { type KernelRule, Settings } from "../passes/settings.js";
-import { assemble } from "../ptx/ptxas.js";
+import { assembling, type MachineCode, registerCapIn } from "../ptx/ptxas.js";
+import { runBlocking, type Steps } from "../ptx/steps.js";
 import { DpirError } from "../support/errors.js";
 import { printable } from "../support/text.js";
-import { prepareInput, readModule, targetOf } from "./input.js";
+import { type Input, prepareInput, readModule, targetOf } from "./input.js";
+import { canMeasure, compare, type Measured, measuring } from "./measure.js";
+import { MilderPlans } from "./milder-plans.js";
 import {
   checkOptions,
   DEFAULT_POOL_SIZE,
@@ -17,7 +24,6 @@ import {
   parseKernelOptions,
 } from "./options.js";
 import { pipelineFor, runPipeline } from "./pipeline.js";
-import { measuredBudget } from "./register-budget.js";
 
 export interface OptimizeResult<Output = string | Uint8Array> {
   /** Text for `llvm` and `ptx`, bytes for `bc` and `cubin`. */
@@ -41,30 +47,142 @@ export function optimize(
 ): OptimizeResult<Uint8Array>;
 export function optimize(ir: string | Uint8Array, options?: OptimizeOptions): OptimizeResult;
 export function optimize(ir: string | Uint8Array, options: OptimizeOptions = {}): OptimizeResult {
+  const { output, remarks, arch } = runBlocking(optimizing(ir, options));
+  return { output, remarks, arch };
+}
+
+/** What a compiler driver knows of the build around a module. */
+export interface BuildFacts {
+  ptxasFlags?: readonly string[];
+  /** Whether the module will be linked with no other device code. */
+  isWholeProgram?: boolean;
+}
+
+export interface Optimized extends OptimizeResult {
+  /** ptxas's work on the PTX, if it had to be measured. */
+  assembled?: MachineCode;
+}
+
+/** `optimize`, for a caller that runs the toolkit's programs in its own way. */
+export function* optimizing(
+  ir: string | Uint8Array,
+  options: OptimizeOptions,
+  build: BuildFacts = {},
+): Steps<Optimized> {
   checkOptions(options);
-  const { emit = "llvm" } = options;
   const input = prepareInput(ir, options.inputName ?? "the input", options.trustBitcode);
-  return Context.use((context) => {
-    const module = readModule(context, input);
-    const target = targetOf(module, options.arch);
-    const remarks = new Remarks(module.sourceName);
-    // IR output must not depend on which toolkit happens to be installed.
-    const budgetOf = emit === "ptx" || emit === "cubin" ? measuredBudget(input, target.arch) : () => undefined;
-    const { kernels = [], poolSize = DEFAULT_POOL_SIZE } = options;
-    const settings = new Settings(options, [...annotatedRules(module), ...kernels], options.passes);
-    const passes = pipelineFor(options, settings.passes, budgetOf);
-    const drafts = new Drafts(module, target);
-    runPipeline(passes, { module, target, remarks, drafts, settings, poolSize }, options.afterPass);
-    return { output: write(module, target, emit), remarks: remarks.all, arch: target.arch };
-  });
+  const result = yield* new Search(input, options, build).run();
+  if (options.emit !== "cubin") return result;
+  const assembled = result.assembled ?? (yield* assembling(result.output.toString(), result.arch, build.ptxasFlags));
+  return { ...result, output: assembled.cubin, assembled };
+}
+
+/** Runs the pipeline with ever milder plans, until no function needs more than its original allows. */
+class Search {
+  private plans = new MilderPlans();
+  private readonly format: OutputFormat;
+  /** IR output must not depend on which toolkit happens to be installed. */
+  private isMeasured: boolean;
+  private original: Measurement | undefined;
+
+  constructor(
+    private readonly input: Input,
+    private readonly options: OptimizeOptions,
+    private readonly build: BuildFacts,
+  ) {
+    const { emit = "llvm" } = options;
+    this.format = emit === "cubin" ? "ptx" : emit;
+    this.isMeasured = this.format === "ptx" && canMeasure();
+  }
+
+  *run(): Steps<Optimized> {
+    let last: { ptx: string; measured: Measured | DpirError } | undefined;
+    for (;;) {
+      const budget = new ResourceBudget();
+      const result = yield* this.attempt(budget);
+      const { changes } = budget;
+      let { regressions } = budget;
+      if (result && (!budget.isMeasured || changes.length === 0)) return result;
+      if (result) {
+        const ptx = result.output.toString();
+        // A step may take away passes that did nothing.
+        if (last?.ptx !== ptx)
+          last = { ptx, measured: yield* measuring(ptx, result.arch, this.build.ptxasFlags ?? []) };
+        const { measured } = last;
+        const check = (): Regression[] => compare(changes, result.arch, measured, this.original);
+        if (check().length > 0 && !(yield* this.measureOriginal())) continue;
+        regressions = check();
+        if (regressions.length === 0 && !(measured instanceof DpirError))
+          return { ...result, assembled: measured.assembled };
+      }
+      this.plans.retreat(regressions);
+    }
+  }
+
+  /** One run of the pipeline. It has no result if the IR already shows a regression. */
+  private *attempt(budget: ResourceBudget): Steps<OptimizeResult | undefined> {
+    const { input, options, plans, build } = this;
+    const { kernels = [], poolSize = DEFAULT_POOL_SIZE, afterPass } = options;
+    const chosen = plans.isExhausted ? { ...options, passes: [] } : options;
+    const first = Context.use((llvm) => {
+      const module = readModule(llvm, input);
+      const target = targetOf(module, options.arch);
+      const settings = new Settings(options, [...annotatedRules(module), ...kernels, ...plans.rules], chosen.passes);
+      const passes = pipelineFor(chosen, settings.passes, budget);
+      const last = passes.at(-1)?.name === KEEP_LAUNCHABLE ? passes.splice(-1) : [];
+      const [remarks, drafts] = [new Remarks(module.sourceName), new Drafts(module, target)];
+      const context = { module, target, remarks, drafts, settings, poolSize };
+      runPipeline(passes, context, afterPass);
+      if (drafts.kept.size > 0)
+        budget.changes = findChanges(module, drafts.kept, readModule(llvm, input), build.isWholeProgram ?? false);
+      const mustWait = this.isMeasured && !this.original && budget.changes.some((it) => needsOriginal(it, target.arch));
+      if (!mustWait) return { result: this.finish(last, context, budget) };
+      // LLVM's context does not last while a tool runs.
+      return { paused: { bitcode: module.toBitcode(), last, remarks, settings } };
+    });
+    if (!first.paused) return first.result;
+    yield* this.measureOriginal();
+    const { bitcode, last, remarks, settings } = first.paused;
+    return Context.use((llvm) => {
+      const module = Module.parse(llvm, bitcode, input.name);
+      const target = targetOf(module, options.arch);
+      return this.finish(
+        last,
+        { module, target, remarks, drafts: new Drafts(module, target), settings, poolSize },
+        budget,
+      );
+    });
+  }
+
+  private finish(passes: readonly Pass[], context: PassContext, budget: ResourceBudget): OptimizeResult | undefined {
+    const { module, target, remarks } = context;
+    budget.isMeasured = this.isMeasured;
+    budget.original = this.original;
+    budget.registerCap = registerCapIn(this.build.ptxasFlags ?? []);
+    runPipeline(passes, context, this.options.afterPass);
+    if (budget.regressions.length > 0) return undefined;
+    remarks.pass = KEEP_LAUNCHABLE;
+    this.plans.report(module, remarks);
+    return { output: write(module, target, this.format), remarks: remarks.all, arch: target.arch };
+  }
+
+  /** If the tools refuse even the input, as when they do not know the architecture, the search starts again without them. */
+  private *measureOriginal(): Steps<boolean> {
+    if (this.original) return true;
+    const { arch, inputName } = this.options;
+    const plain = yield* new Search(this.input, { arch, inputName, passes: [], emit: "ptx" }, this.build).run();
+    const measured = yield* measuring(plain.output.toString(), plain.arch, this.build.ptxasFlags ?? []);
+    if (measured instanceof DpirError) [this.isMeasured, this.plans] = [false, new MilderPlans()];
+    else this.original = measured.usage;
+    return this.isMeasured;
+  }
 }
 
 function write(module: Module, target: Target, format: OutputFormat): string | Uint8Array {
   if (format === "llvm") return module.toText();
   if (format === "bc") return module.toBitcode();
   checkSymbols(module);
-  const ptx = target.emitPtx(module);
-  return format === "ptx" ? ptx : assemble(ptx, target.arch).cubin;
+  return target.emitPtx(module);
 }
 
 function annotatedRules(module: Module): KernelRule[] {

@@ -9,7 +9,7 @@ import { coarsen } from "../passes/coarsen.js";
 import { cte } from "../passes/cte/index.js";
 import { fenceAtomics } from "../passes/fence-atomics.js";
 import { gridStride } from "../passes/grid-stride.js";
-import { keepLaunchable, type RegisterBudget } from "../passes/keep-launchable.js";
+import { keepLaunchable } from "../passes/keep-launchable.js";
 import { linkRuntime } from "../passes/link-runtime.js";
 import { lowerLaunches } from "../passes/lower-launches.js";
 import type { Pass, PassContext } from "../passes/pass.js";
@@ -18,6 +18,7 @@ import { promote } from "../passes/promote/index.js";
 import { raiseLaunches, relowerLaunches } from "../passes/raise-launches/index.js";
 import { removeLaunches } from "../passes/remove-launches.js";
 import { repairSymbols } from "../passes/repair-symbols.js";
+import { ResourceBudget } from "../passes/resources/budget.js";
 import { threshold } from "../passes/threshold.js";
 import { UsageError } from "../support/errors.js";
 import type { OptimizeOptions } from "./options.js";
@@ -51,7 +52,7 @@ const optimisations: readonly Pass[] = [
 const selectable: readonly Pass[] = [relowerLaunches, predicateLaunches, ...optimisations];
 
 /** @param wanted the names of the passes that are on for any kernel */
-export function pipelineFor(options: OptimizeOptions, wanted: ReadonlySet<string>, budgetOf: RegisterBudget): Pass[] {
+export function pipelineFor(options: OptimizeOptions, wanted: ReadonlySet<string>, budget: ResourceBudget): Pass[] {
   const { passes, extraPasses = [] } = options;
   const chosen = passes
     ? passes.flatMap((name) => passNamed(name, extraPasses))
@@ -69,13 +70,13 @@ export function pipelineFor(options: OptimizeOptions, wanted: ReadonlySet<string
     // After all virtual bodies are made: the runtime's own reads of the hardware's indices must stay as they are.
     linkRuntime(options.runtime === "external" ? undefined : runtimeBitcode),
     // Last, when kernels have their final size.
-    keepLaunchable(budgetOf),
+    keepLaunchable(budget),
   ];
 }
 
 /** Every pass, and whether `--passes` chooses it or it runs around those that are chosen. */
 export function listPasses(): { name: string; summary: string; selectable: boolean }[] {
-  const all = pipelineFor({ passes: selectable.map(({ name }) => name) }, new Set(), () => undefined);
+  const all = pipelineFor({ passes: selectable.map(({ name }) => name) }, new Set(), new ResourceBudget());
   return all.map((pass) => ({ name: pass.name, summary: pass.summary, selectable: selectable.includes(pass) }));
 }
 

@@ -2,12 +2,14 @@
 import { alignmentAt, argumentLayout } from "../analysis/argument-layout.js";
 import { bufferFunctionOf } from "../analysis/device-api.js";
 import { type LaunchSite, RAISED_LAUNCH, sitesAmong } from "../analysis/launch-sites.js";
-import { type Builder, buildIf, type Fn, type Instruction, type Module, type Value } from "../llvm/index.js";
+import { Builder, buildIf, type Fn, type Instruction, type Module, type Value } from "../llvm/index.js";
 import { must } from "../support/errors.js";
 import { apiDeclaration, markFinal } from "./common/launch-calls.js";
+import { Runtime } from "./common/runtime-calls.js";
 import type { Pass, PassContext } from "./pass.js";
 import { isV2 } from "./raise-launches/buffer-webs.js";
 import { BUFFER_ALIGNMENT } from "./raise-launches/rewrite.js";
+import { modelOf } from "./settings.js";
 
 export const lowerLaunches: Pass = {
   name: "lower-launches",
@@ -17,18 +19,43 @@ export const lowerLaunches: Pass = {
 
 /** cudaErrorLaunchPendingCountExceeded: the status of a launch that got no buffer. */
 const NO_BUFFER = 69;
+const [INVALID_VALUE, INVALID_CONFIGURATION] = [1, 9];
 
 /** The locals that by-value dim3 arguments are built in, by argument position. A function's launches share them. */
 type Dim3Locals = Map<number, Value>;
 
-function run({ module, drafts }: PassContext): boolean {
+function run(context: PassContext): boolean {
+  const { module, drafts } = context;
   const changed = drafts.close();
+  const runtime = new Runtime(context);
   for (const fn of drafts.kept) {
     const locals: Dim3Locals = new Map();
-    for (const site of sitesAmong(fn.instructions).reverse()) lower(module, site, locals);
+    for (const site of sitesAmong(fn.instructions).reverse()) {
+      if (isUnwatched(site)) requireSuccess(runtime, site);
+      lower(module, site, locals);
+    }
   }
   for (const fn of module.functions) if (fn.name.startsWith(RAISED_LAUNCH)) fn.erase();
   return changed;
+}
+
+/**
+ * Whether a launch of a generated kernel could fail unnoticed. A coarse kernel's does not count: it is the program's own
+ * launch with fewer blocks, and fails when that would.
+ */
+function isUnwatched({ call, child }: LaunchSite): boolean {
+  return !call.isUsed && child.name.replace(/__dpir_coarse\d*$/, "") !== modelOf(child);
+}
+
+/** An invalid shape is the program's own, and runs nothing in the original either. */
+function requireSuccess(runtime: Runtime, { call }: LaunchSite): void {
+  const { context } = runtime.module;
+  const builder = Builder.before(context, must(call.next, "a terminator"));
+  const isValid = builder.both(
+    builder.compare("ne", call, INVALID_VALUE),
+    builder.compare("ne", call, INVALID_CONFIGURATION),
+  );
+  runtime.call(builder, "require_launch", builder.select(isValid, call, context.int(0)));
 }
 
 function lower(module: Module, site: LaunchSite, locals: Dim3Locals): void {

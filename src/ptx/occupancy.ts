@@ -2,7 +2,8 @@
 import { type MultiprocessorLimits, multiprocessorLimits } from "./architecture.js";
 
 export const WARP_SIZE = 32;
-const MAX_BLOCK_THREADS = 1024;
+export const MAX_BLOCK_THREADS = 1024;
+export const MAX_REGISTERS = 255;
 /** A warp's registers come in units of this many, all from one of the register file's partitions. */
 const REGISTER_UNIT = 256;
 const PARTITIONS = 4;
@@ -49,6 +50,35 @@ export function occupancy(arch: Target, kernel: KernelNeeds, blockThreads: numbe
 /** The largest block that can be launched of a kernel with this many registers a thread. */
 export function maxBlockThreads(arch: Target, registers: number): number {
   return Math.min(MAX_BLOCK_THREADS, warpsInRegisters(limitsOf(arch).registers, registers) * WARP_SIZE);
+}
+
+/** The most registers with which a kernel still takes as large a block as with these. */
+export function registersForSameBlock(arch: Target, registers: number): number {
+  return mostRegisters(registers, (count) => maxBlockThreads(arch, count));
+}
+
+/** The most registers with which a multiprocessor still holds as many blocks, of any size, as with these. */
+export function registersForSameOccupancy(arch: Target, registers: number): number {
+  const limits = limitsOf(arch);
+  return mostRegisters(registers, (count) => Math.min(limits.warps, warpsInRegisters(limits.registers, count)));
+}
+
+/** Whether a multiprocessor holds fewer blocks of some size, up to `mostThreads`, after a change than before it. */
+export function losesOccupancy(arch: Target, before: KernelNeeds, after: KernelNeeds, mostThreads: number): boolean {
+  const sizes = Array.from({ length: Math.ceil(mostThreads / WARP_SIZE) }, (_, index) => (index + 1) * WARP_SIZE);
+  return sizes.some((threads) => occupancy(arch, after, threads).blocks < occupancy(arch, before, threads).blocks);
+}
+
+/** The most registers with which a multiprocessor holds this many blocks of this size. */
+export function registersForBlocks(arch: Target, threads: number, blocks: number): number {
+  const warps = blocks * Math.ceil(threads / WARP_SIZE);
+  return mostRegisters(1, (count) => Number(warpsInRegisters(limitsOf(arch).registers, count) >= warps));
+}
+
+function mostRegisters(least: number, keep: (registers: number) => number): number {
+  let registers = least;
+  while (registers < MAX_REGISTERS && keep(registers + 1) === keep(least)) registers++;
+  return registers;
 }
 
 function warpsInRegisters(available: number, perThread: number): number {

@@ -1,31 +1,31 @@
 /** PTX to relocatable machine code, with the toolkit's assembler. */
-import { join } from "node:path";
 import { requireCudaTool } from "../support/cuda-install.js";
-import { readWhole, withTempDir, writeWhole } from "../support/files.js";
 import { runTool } from "../support/process.js";
 import { computeCapability } from "./architecture.js";
 import { readReport, type ToolReport } from "./resources.js";
+import { runBlocking, type Steps } from "./steps.js";
 
 export type { KernelResources } from "./resources.js";
 
 export interface MachineCode extends ToolReport {
-  cubin: Uint8Array;
+  cubin: Buffer;
 }
 
 /** A kernel's figures leave out the functions that it calls; `linkDevice` gives the final ones. */
 export function assemble(ptx: string, arch: string, flags: readonly string[] = []): MachineCode {
-  const ptxas = requireCudaTool("ptxas");
-  return withTempDir((cwd) => {
-    writeWhole(join(cwd, "device.ptx"), ptx);
-    const { stderr } = runTool(
-      ptxas,
-      [...ptxasArguments(ptx, arch), ...flags, "-v", "device.ptx", "-o", "device.cubin"],
-      {
-        cwd,
-      },
-    );
-    return { cubin: readWhole(join(cwd, "device.cubin")), ...readReport(stderr) };
-  });
+  return runBlocking(assembling(ptx, arch, flags));
+}
+
+export function* assembling(ptx: string, arch: string, flags: readonly string[] = []): Steps<MachineCode> {
+  const args = [...ptxasArguments(ptx, arch), ...flags, "-v", "device.ptx", "-o", "device.cubin"];
+  const { output, log } = yield { tool: "ptxas", args, inputs: { "device.ptx": ptx }, output: "device.cubin" };
+  return { cubin: output, ...readReport(log) };
+}
+
+/** The value of `--maxrregcount` among ptxas's options, if it is a number. */
+export function registerCapIn(flags: readonly string[]): number | undefined {
+  const value = [...flags.join(" ").matchAll(/(?:^| )--?maxrregcount[= ](\w+)/g)].at(-1)?.[1];
+  return Number(value) || undefined;
 }
 
 /** The options for relocatable code that keeps as much debug information as the PTX has. */

@@ -9,15 +9,23 @@ export interface KernelResources {
   sharedBytes: number;
   /** For each thread. */
   stackBytes: number;
+  /** Whether nvlink found a recursion, and so could not compute the stack. */
+  hasUnknownStack: boolean;
 }
 
 export interface ToolReport {
   kernels: KernelResources[];
   /** The tool's other lines. */
   warnings: string[];
+  /** The bytes of each function's own stack frame. Only ptxas gives them. */
+  frames: Map<string, number>;
+  /** All that the tool printed. */
+  log: string;
 }
 
 export function readReport(report: string): ToolReport {
+  const unknownStacks = new Set(report.match(/(?<=Stack size for entry function ')[^']+(?=' cannot be)/g));
+  const frames = [...report.matchAll(/Function properties for (\S+)\s+(\d+) bytes stack frame/g)];
   const kernels = report
     .split(/Function properties for /)
     .slice(1)
@@ -27,9 +35,13 @@ export function readReport(report: string): ToolReport {
       const registers = figure(/[Uu]sed (\d+) registers/);
       if (registers === 0) return [];
       const name = /^'?([^\s']+)/.exec(entry)?.[1] ?? "";
-      return [
-        { name, registers, sharedBytes: figure(/(\d+) bytes smem/), stackBytes: figure(/(\d+) (?:bytes )?stack/) },
-      ];
+      const [sharedBytes, stackBytes] = [/(\d+) bytes smem/, /(\d+) (?:bytes )?stack/].map(figure);
+      return [{ name, registers, sharedBytes, stackBytes, hasUnknownStack: unknownStacks.has(name) }];
     });
-  return { kernels, warnings: report.split("\n").filter((line) => /^\S.*\bwarning\s*:/.test(line)) };
+  return {
+    kernels,
+    warnings: report.split("\n").filter((line) => /^\S.*\bwarning\s*:/.test(line)),
+    frames: new Map(frames.map(([, name, bytes]) => [name, Number(bytes)])),
+    log: report,
+  };
 }

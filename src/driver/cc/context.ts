@@ -1,5 +1,7 @@
 /** What every step of dpir-cc works from. */
+import type { Steps } from "../../ptx/steps.js";
 import type { CudaToolkit } from "../../support/cuda-install.js";
+import type { BuildFacts, Optimized } from "../optimize.js";
 import type { Invocation } from "./arguments.js";
 import type { Workspace } from "./workspace.js";
 
@@ -7,7 +9,11 @@ export type DeviceFormat = "llvm" | "bc" | "ptx";
 
 export interface BuildHooks {
   /** Turns clang's device bitcode into optimised code. */
-  optimize(bitcode: Uint8Array, target: { arch: string; emit: DeviceFormat; inputName: string }): string | Uint8Array;
+  optimize(
+    bitcode: Uint8Array,
+    target: { arch: string; emit: DeviceFormat; inputName: string },
+    build: BuildFacts,
+  ): Steps<Optimized>;
   /** Whether the optimiser's remarks will be shown, and so need source locations. */
   wantsLocations: boolean;
   /** Stop after the device link, as `nvcc -dlink` does. */

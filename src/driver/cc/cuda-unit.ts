@@ -5,6 +5,7 @@ import { ptxasArguments } from "../../ptx/ptxas.js";
 import { readWhole } from "../../support/files.js";
 import { llvmTool } from "../../support/llvm-install.js";
 import { cudaArguments, DEFAULT_ARCH } from "../clang.js";
+import type { Optimized } from "../optimize.js";
 import type { Context, DeviceFormat } from "./context.js";
 import type { DependencyRule } from "./dependencies.js";
 import { fatbinaryArguments, type ImageFile, writeFatbin } from "./fatbin.js";
@@ -15,6 +16,8 @@ import { isRegularFile } from "./workspace.js";
 /** Clang 22 asks for PTX 8.8 at most, and its own back end then aborts on the architectures that came with 9.0. */
 const NEEDS_PTX_90 = [88, 110];
 const PTX_90 = ["-ptx88", "+ptx90"].flatMap((feature) => ["-Xclang", "-target-feature", "-Xclang", feature]);
+
+type DeviceCode = Pick<Optimized, "output" | "assembled">;
 
 export class CudaUnit {
   private readonly archs: string[];
@@ -53,26 +56,36 @@ export class CudaUnit {
     const textual = invocation.stage === "assembly";
     const [arch] = this.archs;
     const code = await this.deviceCode(arch, invocation.emitLlvm ? (textual ? "llvm" : "bc") : "ptx");
-    if (textual || invocation.emitLlvm) return workspace.write(output, code);
-    const { cubin } = await this.assemble(arch, code.toString());
+    if (textual || invocation.emitLlvm) return workspace.write(output, code.output);
+    const { cubin } = await this.assemble(arch, code);
     if (!workspace.dryRun) workspace.write(output, readWhole(cubin));
   }
 
-  private async deviceCode(arch: string, format: DeviceFormat): Promise<string | Uint8Array> {
-    const { workspace, wantsLocations, optimize } = this.context;
+  private async deviceCode(arch: string, format: DeviceFormat): Promise<DeviceCode> {
+    const { workspace, invocation, wantsLocations, optimize } = this.context;
     const bitcode = workspace.path(this.stem, `-${arch}.bc`);
     // Asking for remarks, even of no pass, makes clang keep source locations that never reach the output.
     await this.clang(arch, [...(wantsLocations ? ["-Rpass=^$"] : []), "-c", "-emit-llvm", "-o", bitcode]);
-    if (!workspace.inProcess(`dpir-opt --emit=${format} --arch=${arch} ${bitcode}`)) return "";
+    if (!workspace.inProcess(`dpir-opt --emit=${format} --arch=${arch} ${bitcode}`)) return { output: "" };
     const module = readWhole(bitcode);
     if (computeCapability(arch) >= 70) refuseOldShuffles(module, this.path);
-    return optimize(module, { arch, emit: format, inputName: this.path });
+    const build = { ptxasFlags: invocation.ptxasFlags, isWholeProgram: isOnlyDeviceCode(this.context) };
+    return workspace.runSteps(optimize(module, { arch, emit: format, inputName: this.path }, build));
   }
 
-  private async assemble(arch: string, text: string): Promise<{ ptx: string; cubin: string }> {
+  private async assemble(arch: string, { output, assembled }: DeviceCode): Promise<{ ptx: string; cubin: string }> {
     const { workspace, invocation } = this.context;
     const [ptx, cubin] = [".ptx", ".cubin"].map((extension) => workspace.privatePath(extension));
+    const text = output.toString();
     workspace.write(ptx, text);
+    if (assembled) {
+      // The optimiser asked for the report, which is shown only if the user did too.
+      const wantsReport = invocation.ptxasFlags.some((flag) => flag === "-v" || flag === "--verbose");
+      const warnings = assembled.warnings.map((line) => `${line}\n`).join("");
+      workspace.report({ diagnostics: wantsReport ? assembled.log : warnings });
+      workspace.write(cubin, assembled.cubin);
+      return { ptx, cubin };
+    }
     const args = [...ptxasArguments(text, arch), ...invocation.ptxasFlags, basename(ptx), "-o", basename(cubin)];
     await workspace.runCudaTool("ptxas", args);
     return { ptx, cubin };
@@ -81,19 +94,20 @@ export class CudaUnit {
   private async buildFatbin(): Promise<string> {
     const { workspace, toolkit, invocation } = this.context;
     const fatbin = workspace.privatePath(".fatbin");
-    const images: { arch: string; ptx: string }[] = [];
+    const images: { arch: string; ptx: string; code: DeviceCode }[] = [];
     for (const arch of this.archs) {
-      const ptx = (await this.deviceCode(arch, "ptx")).toString();
+      const code = await this.deviceCode(arch, "ptx");
+      const ptx = code.output.toString();
       if (invocation.saveTemps) workspace.write(workspace.path(this.stem, `-${arch}.ptx`), ptx);
-      images.push({ arch, ptx });
+      images.push({ arch, ptx, code });
     }
     if (!toolkit) {
       if (workspace.inProcess(`pack the PTX into ${fatbin}`)) workspace.write(fatbin, writeFatbin(images));
       return fatbin;
     }
     const files: ImageFile[] = [];
-    for (const { arch, ptx: text } of images) {
-      const { ptx, cubin } = await this.assemble(arch, text);
+    for (const { arch, code } of images) {
+      const { ptx, cubin } = await this.assemble(arch, code);
       files.push({ arch, kind: "elf", file: basename(cubin) }, { arch, kind: "ptx", file: basename(ptx) });
     }
     await workspace.runCudaTool("fatbinary", [
@@ -177,4 +191,14 @@ export class CudaUnit {
     }
     return fresh.length > 0;
   }
+}
+
+/** Whether this run links one CUDA source, with nothing else that could hold device code. */
+function isOnlyDeviceCode({ invocation: { stage, inputs, flags }, deviceLinkOnly }: Context): boolean {
+  const others = inputs.filter((input) =>
+    input.kind === "source"
+      ? input.language === "cuda"
+      : !input.args.every((arg) => /^-l(m|dl|rt|pthread|stdc\+\+|cuda|cudart|cudart_static|cudadevrt)$/.test(arg)),
+  );
+  return stage === "link" && !deviceLinkOnly && !flags.includes("-r") && others.length === 1;
 }

@@ -1,13 +1,14 @@
 /** One run of dpir-cc's steps: its temporary files, its tools, -v and -###, and tidying up on failure or a signal. */
 
 import { type ChildProcess, spawn } from "node:child_process";
-import { lstatSync, rmSync } from "node:fs";
+import { lstatSync, mkdirSync, readdirSync, rmSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
+import { runInterruptibly, type Steps } from "../../ptx/steps.js";
 import { requireCudaTool } from "../../support/cuda-install.js";
 import { UsageError } from "../../support/errors.js";
-import { makeTempDir, writeWhole } from "../../support/files.js";
+import { makeTempDir, readWhole, writeWhole } from "../../support/files.js";
 import { cannotRun, toolFailed } from "../../support/process.js";
-import { interruptible } from "../../support/signals.js";
+import { holdSignals, interruptible } from "../../support/signals.js";
 
 export interface WorkspaceOptions {
   verbose?: boolean;
@@ -84,6 +85,24 @@ export class Workspace {
     return !this.dryRun;
   }
 
+  /**
+   * Does long work inside this process. Only death stops that, and then nothing can tidy up, so the temporary files
+   * wait in memory.
+   */
+  async runSteps<T>(steps: Steps<T>): Promise<T> {
+    const { path } = this.directory;
+    const paths = readdirSync(path).map((name) => join(path, name));
+    const files = paths.filter(isRegularFile).map((file) => ({ file, contents: readWhole(file) }));
+    rmSync(path, { recursive: true });
+    try {
+      return await runInterruptibly(steps, (tool, args) => this.announce(tool, args));
+    } finally {
+      holdSignals();
+      mkdirSync(path, { mode: 0o700 });
+      for (const { file, contents } of files) writeWhole(file, contents);
+    }
+  }
+
   /** Runs a tool and passes on what it prints. Returns its diagnostics. */
   async run(tool: string, args: readonly string[], options: StepOptions = {}): Promise<string> {
     return this.report(await this.attempt(tool, args, options));
@@ -109,13 +128,17 @@ export class Workspace {
 
   /** Runs a tool and holds its diagnostics back. */
   async attempt(tool: string, args: readonly string[], options: StepOptions = {}): Promise<StepResult> {
-    if (this.options.verbose || this.dryRun) process.stderr.write(` ${[tool, ...args].map(quoted).join(" ")}\n`);
+    this.announce(tool, args);
     if (this.dryRun) return { diagnostics: "" };
     const result = this.signal ? undefined : await this.spawn(tool, args, options);
     const { output } = options;
     if ((this.signal || result?.failure) && output && isRegularFile(output)) rmSync(output);
     if (!result || this.signal) throw toolFailed(tool, null, this.signal ?? null);
     return result;
+  }
+
+  private announce(tool: string, args: readonly string[]): void {
+    if (this.options.verbose || this.dryRun) process.stderr.write(` ${[tool, ...args].map(quoted).join(" ")}\n`);
   }
 
   private spawn(tool: string, args: readonly string[], { input, cwd }: StepOptions): Promise<StepResult> {

@@ -6,7 +6,7 @@ import type { Runtime } from "../common/runtime-calls.js";
 import { counts, type PassOptions } from "../settings.js";
 import type { FusedKernels } from "./fused-kernel.js";
 import type { Kind } from "./plan.js";
-import { launchBatch } from "./records.js";
+import { buildFusedLaunch } from "./records.js";
 
 /** A directory has an entry for each block, and its blocks must not overflow a grid. Larger grids get several. */
 const [, , LARGEST_GROUP] = counts.groupSize;
@@ -33,19 +33,22 @@ export class Flusher {
     buildWhile(context, before, "flush", next, (_, found, end) => this.launch(end, ticket, found, first));
   }
 
-  /** Launches the ticket's batch. `found` is 1 plus its kind, and is needed only if there is a choice. */
+  /**
+   * Launches the ticket's batch. `found` is 1 plus its kind, and is needed only if there is a choice.
+   * The threads that recorded the launches have gone on, so a failure stops the program.
+   */
   launch(before: Instruction, ticket: Value, found: Value, first: number): undefined {
     const { runtime, kinds } = this;
     const { context } = runtime.module;
     const builder = Builder.before(context, before);
-    let failed = context.bool(false);
+    let status = context.int(0);
     for (const [number, { sites, fusion }] of [...kinds.entries()].slice(first)) {
       const isThis = kinds.length - first > 1 ? builder.compare("eq", found, number + 1) : context.bool(true);
       const launch = (inner: Builder): Value =>
-        launchBatch(runtime, inner, sites[0], fusion, this.kernels.for(fusion), ticket);
-      failed = must(buildIf(context, before, isThis, "kind", launch, failed), "the launch's outcome");
+        buildFusedLaunch(runtime, inner, sites[0], fusion, this.kernels.for(fusion), ticket);
+      status = must(buildIf(context, before, isThis, "kind", launch, status), "the launch's outcome");
     }
-    buildIf(context, before, failed, "abandon", (inner) => runtime.call(inner, "abandon", ticket, ...runtime.pool));
+    runtime.call(builder, "require_launch", status);
   }
 
   /** The block checks out of its group, and launches for all if it is the last. */

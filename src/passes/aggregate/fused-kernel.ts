@@ -16,6 +16,7 @@ import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { must } from "../../support/errors.js";
 import { assembleArguments, indicesOf } from "../common/child-threads.js";
 import { markFinal } from "../common/launch-calls.js";
+import { statedThreads } from "../common/launch-limits.js";
 import type { Runtime } from "../common/runtime-calls.js";
 import {
   callBody,
@@ -149,5 +150,10 @@ function bound(kernel: Fn, { child, fields, maxThreads, packing }: Fusion): void
   else if (threads !== undefined || child.attributes.has("nvvm.maxntid")) {
     kernel.attributes.add("nvvm.maxntid", String(alignUp(Math.min(threads ?? maxThreads, maxThreads), WARP_SIZE)));
   }
-  kernel.attributes.copyStringsFrom(child.attributes, (name) => name === "nvvm.minctasm" || name === "nvvm.maxnreg");
+  kernel.attributes.copyStringsFrom(child.attributes, (name) => name === "nvvm.maxnreg");
+  // The child's count of resident blocks is of its own size. As many wider ones would leave fewer registers than it has.
+  const [own, childs] = [kernel, child].map((fn) => Math.ceil((statedThreads(fn) ?? 0) / WARP_SIZE));
+  const wanted = Number(child.attributes.string("nvvm.minctasm") ?? 0);
+  const blocks = Math.min(wanted, Math.floor((wanted * childs) / own));
+  if (blocks > 0) kernel.attributes.add("nvvm.minctasm", String(blocks));
 }

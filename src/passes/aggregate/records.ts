@@ -55,8 +55,14 @@ export function writeRecord(runtime: Runtime, site: LaunchSite, fusion: Fusion, 
   return write("record");
 }
 
-/** Launches the fused kernel as the ticket describes it, and returns whether that failed. */
-export function launchBatch(
+/** Launches the fused kernel, and returns whether that failed. The caller must then make the original launches. */
+export function launchBatch(...args: Parameters<typeof buildFusedLaunch>): Value {
+  const [, builder] = args;
+  return builder.isSet(buildFusedLaunch(...args), "failed");
+}
+
+/** Launches the fused kernel as the ticket describes it, and returns the status. */
+export function buildFusedLaunch(
   runtime: Runtime,
   builder: Builder,
   { abi, launch: { stream } }: LaunchSite,
@@ -77,5 +83,5 @@ export function launchBatch(
     pieces: [runtime.read(builder, ticket, "batch")],
   });
   markFinal(launch);
-  return builder.isSet(launch, "failed");
+  return launch;
 }

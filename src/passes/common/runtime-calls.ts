@@ -25,6 +25,7 @@ export const runtimeSignatures = {
   leave: "i p",
   flush: "i pppi",
   abandon: "v ppi",
+  require_launch: "v i",
   close: "v ppi",
   defer: "i ppiiip",
   interrupt: "i pi",

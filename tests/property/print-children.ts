@@ -7,14 +7,18 @@ const PLACE =
 const RANK = "(threadIdx.x + blockDim.x * (threadIdx.y + blockDim.y * threadIdx.z))";
 const VOLUME = "(blockDim.x * blockDim.y * blockDim.z)";
 
-export const childPrelude = `
-__device__ __noinline__ unsigned place() { return ${PLACE}; }
-__global__ void leaf(unsigned *sum, unsigned n, unsigned x) {
+/** Functions and kernels that a program has if it names them. */
+export const helpers: Record<string, string> = {
+  place: `__device__ __noinline__ unsigned place() { return ${PLACE}; }`,
+  leaf: `__global__ void leaf(unsigned *sum, unsigned n, unsigned x) {
   unsigned i = blockIdx.x * blockDim.x + threadIdx.x;
   if (i < n) atomicAdd(sum, mix(x + i));
-}
-__global__ void release(unsigned *sum, unsigned *memory, unsigned last) { atomicAdd(sum, memory[0] ^ memory[last]), free(memory); }
-__global__ void audit(unsigned *sum, const unsigned *cells) { atomicAdd(sum, mix(cells[threadIdx.x] + threadIdx.x)); }`;
+}`,
+  release:
+    "__global__ void release(unsigned *sum, unsigned *memory, unsigned last) { atomicAdd(sum, memory[0] ^ memory[last]), free(memory); }",
+  audit:
+    "__global__ void audit(unsigned *sum, const unsigned *cells) { atomicAdd(sum, mix(cells[threadIdx.x] + threadIdx.x)); }",
+};
 
 /** An argument of a type, made from an unsigned expression. */
 export function argument(type: string, from: string): string {

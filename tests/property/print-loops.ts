@@ -1,4 +1,5 @@
 /** The loops of a random program that the divergence passes look at. They use the parent's `a`, `row` and `data`. */
+import { carryChain } from "./print-detours.js";
 import type { InnerLoop } from "./programs.js";
 
 const lengths: Record<InnerLoop["length"], string> = {
@@ -29,12 +30,24 @@ const bodies: Record<InnerLoop["body"], [string, boolean, boolean]> = {
   picked: ["if (x % 3) s += data[x % kData];", false, true],
   map: ["row[k] = row[k] * 3 + x + a;", true, true],
   gather: ["row[k] = data[x % kData]; t += k;", true, true],
-  atomic: ["atomicAdd(w.sums + 16 + x % 8, a + k);", false, true],
+  atomic: ["atomicAdd(sums + 16 + x % 8, a + k);", false, true],
   carried: ["s = mix(s + x);", false, false],
   shifted: ["row[k + 1 + u % 2] += row[k] + x;", true, false],
   search: ["if (x % 11 == 0) { s = k; break; }", false, false],
-  append: ["w.list[atomicAdd(w.count, 1) % kList] = x + a;", true, false],
+  append: ["list[atomicAdd(listed, 1) % kList] = x + a;", true, false],
   float: ["f += float(x % 1000) / 7;", false, false],
+  // The atomic runs in every iteration, but its result counts only in some.
+  firstSeen: [
+    "bool isFirst = atomicExch(&mine[x % 32], 1) == 0; if (x & 256) { atomicAdd(sums + 2, x); if (isFirst) atomicAdd(flagged + id, mix(x % 32)); }",
+    false,
+    false,
+  ],
+  claim: ["if (atomicExch(&mine[x % 32], 1) == 0) atomicAdd(flagged + id, mix(x % 32));", false, false],
+  // Only this thread touches the counter, so the entries have one possible order.
+  inbox: ["mine[32 + atomicAdd(mine + 255, 1) % 200] = x + k;", true, false],
+  // The host may have made `mirror` another name for `rows`.
+  mirrored: ["row[k + 1] = 3 * mirror[id * kRow + k] + x;", true, false],
+  carry: [`${carryChain("x")} s += x;`, false, false],
 };
 
 export function printInnerLoop({ body, length, counter, annotated }: InnerLoop): string {
@@ -52,6 +65,13 @@ export function heavy(variable: string, salt: number): string {
 
 /** A loop of the program's own, with a costly branch in each iteration. */
 export function printTaskLoop(form: string, salt: number): string {
+  // Each thread replaces part of a by-value argument, ahead of a grid-stride loop.
+  if (form === "keyed")
+    return `job.key = reinterpret_cast<const Key *>(data)[id % 256];
+for (int i = blockIdx.x * blockDim.x + threadIdx.x, end = job.count; i < end; i += gridDim.x * blockDim.x) {
+  unsigned x = data[i % kData];
+  if (x % 3 == 0) { _Pragma("unroll") for (int r = 0; r < 24; r++) x = mix(x + job.key.words[x & 7]); ciphers[i] = x; }
+}`;
   const start = form === "carried" ? "total + k" : "a + k";
   const end = form === "total" || form === "carried" ? "total += x;" : "row[k] += x;";
   return `{ unsigned total = 0, n = u + ${salt};

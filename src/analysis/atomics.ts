@@ -31,17 +31,20 @@ export function mayRegroup(facts: Facts, kind: ReductionKind): boolean {
 
 /** An atomic has no flags of its own. In a function with no other arithmetic, only the attributes tell. */
 function isFastMath({ fn, instructions }: Facts): boolean {
-  if (instructions.some(allowsRegrouping)) return true;
   const isSet = (name: string): boolean => fn.attributes.string(`no-${name}-fp-math`) === "true";
-  const hasArithmetic = instructions.some(({ opcode }) => /^f(add|sub|mul|div)$/.test(opcode));
+  // A pragma may set the flag on a few operations, which says nothing of the rest.
+  if (instructions.some(allowsRegrouping)) return isSet("signed-zeros");
+  const hasArithmetic = instructions.some((it) =>
+    /^(f(add|sub|mul|div)$|llvm\.fma)/.test(it.callee?.name ?? it.opcode),
+  );
   return !hasArithmetic && ["infs", "nans", "signed-zeros"].every(isSet);
 }
 
 /** Whether a function or its callees has an atomic or a fence that works only among the threads of one block. */
 export function usesBlockScope({ fn, effects }: Facts): boolean {
-  const isScoped = ({ target, callee }: Instruction): boolean =>
-    target instanceof InlineAsm ? /\.cta\b/.test(target.text) : /^llvm\.nvvm\..*\.cta\b/.test(callee?.name ?? "");
-  return [...effects.calls.closure(fn)].some((it) => effects.calls.callsIn(it).some(isScoped));
+  const isScoped = ({ target, callee, hasNarrowScope }: Instruction): boolean =>
+    hasNarrowScope || /\.(cta|cluster)\b/.test(target instanceof InlineAsm ? target.text : (callee?.name ?? ""));
+  return [...effects.calls.closure(fn)].some((it) => it.instructions.some(isScoped));
 }
 
 export function atomicFold(facts: Facts, atomic: Instruction): (Fold & { type: Type }) | undefined {
@@ -55,6 +58,8 @@ export function isFence(facts: Facts, instruction: Instruction): boolean {
     it.opcode === "fence" ||
     /^llvm\.nvvm\.(membar|fence)/.test(it.callee?.name ?? "") ||
     (it.target instanceof InlineAsm && /membar|fence|\.(acquire|release|acq_rel)/.test(it.target.text)) ||
+    // CUDA's relaxed atomicCAS is seq_cst to clang.
+    (it.opcode === "cmpxchg" && /acq|release/.test(it.ordering)) ||
     ((it.opcode === "load" || it.opcode === "store") && /acquire|release|seq_cst/.test(it.ordering));
   const { callee } = instruction;
   if (facts.effects.ofInstruction(instruction) & Effect.opaque) return true;

@@ -5,11 +5,10 @@
  * or warp operation that can come before must be one that the whole group takes part in, and no loop there may spin.
  */
 import type { Block, Instruction } from "../llvm/index.js";
-import { Divergence } from "./divergence.js";
 import { Effect, SYNCHRONISES } from "./effect-kinds.js";
 import type { Facts } from "./facts.js";
 import { reachableFrom } from "./graph.js";
-import { rootsOf } from "./pointers.js";
+import { spinningInstructions } from "./polling.js";
 
 export type Group = "warp" | "block";
 
@@ -66,19 +65,4 @@ export class Convergence {
   mayWaitAt(instruction: Instruction): boolean {
     return !this.followsHazard(instruction);
   }
-}
-
-/** Calls that may spin, and the polls in loops whose end depends on what a poll returns. */
-export function spinningInstructions(facts: Facts): Instruction[] {
-  const repeated = facts.having(Effect.polls).filter((poll) => facts.cfg.inCycle(poll.block));
-  if (repeated.length === 0 || facts.loops.irreducible) return [...facts.having(Effect.spins), ...repeated];
-  const polls = new Set(repeated);
-  const influence = new Divergence(facts, (value) => {
-    // What a poll returned may also come back from a local variable.
-    const isLocal = value.opcode === "load" && rootsOf(value.operand(0)).some((root) => root.opcode === "alloca");
-    return polls.has(value as Instruction) || isLocal ? 1 : undefined;
-  });
-  const waits = (poll: Instruction): boolean =>
-    facts.loops.around(poll.block).some((it) => influence.exitLevel(it) > 0);
-  return [...facts.having(Effect.spins), ...repeated.filter(waits)];
 }

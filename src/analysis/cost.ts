@@ -3,6 +3,9 @@ import type { Block, Fn, Instruction } from "../llvm/index.js";
 import { Facts } from "./facts.js";
 import type { Loop } from "./loops.js";
 
+/** On the fma that a draft made of a product and a sum. They count as two, fused or not. */
+export const FUSED = "dpir.fused";
+
 /** What a loop is taken to repeat. */
 const ASSUMED_TRIPS = 8;
 /** One that counts from 0 to a constant is believed up to here. It may be left early. */
@@ -66,6 +69,7 @@ export function instructionCost(facts: Facts, instruction: Instruction): number 
   const { callee, opcode } = instruction;
   if (!callee) return weights[opcode] ?? 1;
   if (/^llvm\.(lifetime|assume|experimental)/.test(callee.name)) return 0;
+  if (instruction.hasMetadata(FUSED)) return 2;
   if (callee.name.startsWith("llvm.")) return /sqrt|\.div\./.test(callee.name) ? 8 : 1;
   return callee.hasKnownBody && !facts.effects.calls.isRecursive(callee) ? functionCost(facts, callee) : UNKNOWN_CALL;
 }

@@ -42,9 +42,12 @@ export class Effects {
         return MEMORY | (instruction.isUsed ? Effect.polls : 0);
       case "call": {
         const { target, callee } = instruction;
-        if (callee) return this.ofFunction(callee);
+        if (callee) return this.ofFunction(callee) | (isVolatileCopy(instruction, callee) ? Effect.polls : 0);
         return target instanceof InlineAsm ? inlinePtxEffects(target).effects : ALL_EFFECTS;
       }
+      case "va_arg":
+        return MEMORY;
+      case "other":
       case "invoke":
       case "callbr":
       case "indirectbr":
@@ -114,6 +117,10 @@ export class Effects {
     }
     for (const fn of group) this.summaries.set(fn, effects);
   }
+}
+
+function isVolatileCopy(call: Instruction, { name }: Fn): boolean {
+  return /^llvm\.mem(cpy|move)\./.test(name) && !call.operand(3).isNull;
 }
 
 function sharedVariablesByFunction(module: Module): Map<Fn, Variable[]> {

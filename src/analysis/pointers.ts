@@ -1,6 +1,8 @@
 /** Where pointers come from, and which memory cannot change while a kernel runs. */
 import { AddressSpace, type DataLayout, Instruction, Parameter, type Value, Variable } from "../llvm/index.js";
+import { apiFunction } from "./device-api.js";
 import { reachableFrom } from "./graph.js";
+import { LaunchSite } from "./launch-sites.js";
 
 /** The pointers that a pointer is computed from in one step. */
 function sources(pointer: Value): readonly Value[] {
@@ -55,6 +57,43 @@ export function splitOffset(pointer: Value, layout: DataLayout): { base: Value; 
   }
   const inner = splitOffset(pointer.operand(0), layout);
   return { base: inner.base, offset: inner.offset + offset };
+}
+
+/** Whether two pointers are worked out in the same way, as when one is read from memory twice. */
+export function isSameAddress(a: Value, b: Value, depth = 6): boolean {
+  if (a === b) return true;
+  if (depth === 0 || a.opcode !== b.opcode || !/^(load|getelementptr|addrspacecast|[sz]ext)$/.test(a.opcode ?? ""))
+    return false;
+  if (a instanceof Instruction && b instanceof Instruction && a.opcode === "getelementptr")
+    if (!a.elementType.equals(b.elementType)) return false;
+  const others = b.operands;
+  return a.operands.length === others.length && a.operands.every((it, at) => isSameAddress(it, others[at], depth - 1));
+}
+
+/** Whether two pointers may be offsets from one base, as far as the function shows. Different bases may still overlap. */
+export function mayShareRoot(a: Value, b: Value): boolean {
+  const others = rootsOf(b);
+  const isUntraced = ({ opcode }: Value): boolean => opcode !== undefined && opcode !== "load" && opcode !== "alloca";
+  return rootsOf(a).some((x) => others.some((y) => isSameAddress(x, y) || isUntraced(x) || isUntraced(y)));
+}
+
+/** Whether an instruction may leave a copy of one of these pointers where `derivedFrom` does not follow it. */
+export function letsEscape(user: Instruction, pointers: ReadonlySet<Value>): boolean {
+  const { opcode, operands, callee } = user;
+  if (pointers.has(user) || opcode === "load" || opcode === "icmp") return false;
+  if (user.address) return operands.some((it, at) => pointers.has(it) && at !== (opcode === "store" ? 1 : 0));
+  if (!callee) return true;
+  // None of these keeps a pointer, and none may be given to a child.
+  if (
+    /^(llvm\.(lifetime|mem(cpy|move|set))\.|vprintf$)/.test(callee.name) ||
+    apiFunction(callee) ||
+    LaunchSite.at(user)
+  )
+    return false;
+  const { parameters } = callee;
+  const isKept = (at: number): boolean =>
+    !user.argumentAttributes(at).has("byval") && parameters[at]?.attributes.integer("captures") !== 0;
+  return user.args.some((it, at) => pointers.has(it) && isKept(at));
 }
 
 /** Memory that only one thread can reach: locals and by-value arguments. */

@@ -16,6 +16,9 @@ const extents = ["grid", "block", "warp", "thread"] as const;
 export type Extent = (typeof extents)[number];
 const [GRID, BLOCK, WARP, THREAD] = extents.keys();
 
+/** On a load of memory that stays as it is while threads read it, once the parameter's attributes no longer say so. */
+export const STEADY_LOAD = "dpir.steady";
+
 export class Uniformity {
   private readonly divergence: Divergence;
   private readonly readOnly = new Map<Value, boolean>();
@@ -71,6 +74,7 @@ export class Uniformity {
   }
 
   private readsFixedMemory(load: Instruction): boolean {
+    if (load.hasMetadata(STEADY_LOAD)) return true;
     return rootsOf(load.operand(0)).every((root) => {
       if (!this.readOnly.has(root)) this.readOnly.set(root, isReadOnlyRoot(root));
       return this.readOnly.get(root);

@@ -115,6 +115,9 @@ const signatures = {
   GetNextFunction: ["handle", "handle"],
   GetNamedFunction: ["handle", "handle", "string"],
   AddFunction: ["handle", "handle", "string", "handle"],
+  LookupIntrinsicID: ["int", "string", "size"],
+  GetIntrinsicDeclaration: ["handle", "handle", "int", "handles", "size"],
+  GetGlobalParent: ["handle", "handle"],
   DeleteFunction: ["void", "handle"],
   GetFirstGlobal: ["handle", "handle"],
   GetNextGlobal: ["handle", "handle"],
@@ -184,6 +187,8 @@ const signatures = {
   GetVolatile: ["int", "handle"],
   GetOrdering: ["int", "handle"],
   SetOrdering: ["void", "handle", "int"],
+  GetSyncScopeID: ["int", "handle", "string", "size"],
+  GetCmpXchgSuccessOrdering: ["int", "handle"],
   GetAtomicSyncScopeID: ["int", "handle"],
   GetAllocatedType: ["handle", "handle"],
   GetGEPSourceElementType: ["handle", "handle"],
@@ -195,6 +200,7 @@ const signatures = {
   GetSuccessor: ["handle", "handle", "int"],
   SetSuccessor: ["void", "handle", "int", "handle"],
   IsConditional: ["int", "handle"],
+  GetSwitchCaseValue: ["handle", "handle", "int"],
   GetCondition: ["handle", "handle"],
   AddCase: ["void", "handle", "handle", "handle"],
   CountIncoming: ["int", "handle"],
@@ -238,6 +244,7 @@ const signatures = {
   BuildSwitch: ["handle", "handle", "handle", "handle", "int"],
   BuildUnreachable: ["handle", "handle"],
   BuildBinOp: ["handle", "handle", "int", "handle", "handle", "string"],
+  BuildFNeg: ["handle", "handle", "handle", "string"],
   BuildCast: ["handle", "handle", "int", "handle", "handle", "string"],
   BuildICmp: ["handle", "handle", "int", "handle", "handle", "string"],
   BuildSelect: ["handle", "handle", "handle", "handle", "handle", "string"],
@@ -287,5 +294,12 @@ const signatures = {
 /** These only read, or make types and constants, which nothing refers to yet. */
 const harmless =
   /^(Get|GlobalGet|Is|Can|Count|Const|Print|Verify|DI(Location|Scope|File|Subprogram)Get|InstructionGet)|^\w*(TypeInContext|Of(Type|Element)|AsValue|AsMetadata)$|^(TypeOf|TypeIsSized|StructGetTypeAtIndex|DisposeMessage)$/;
+
+/** The C API can only add fast-math flags, so these members of `llvm::Instruction` take them off. */
+export const flagSetters = bindLazily("_ZN4llvm11Instruction", {
+  "12setHasNoNaNsEb": ["void", "handle", "int"],
+  "12setHasNoInfsEb": ["void", "handle", "int"],
+  "19setHasAllowContractEb": ["void", "handle", "int"],
+} as const);
 
 export const api = bindLazily("LLVM", signatures, (name) => !harmless.test(name));

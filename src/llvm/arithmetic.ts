@@ -1,10 +1,10 @@
 /** The flags and sub-operations of arithmetic instructions. */
-import { api } from "./api.js";
+import { api, flagSetters } from "./api.js";
 import type { Instruction } from "./instructions.js";
 import type { Type } from "./type.js";
 import { type Value, valueAt } from "./values.js";
 
-const [REASSOCIATE, NO_NANS, NO_INFINITIES] = [1, 2, 4];
+const [REASSOCIATE, CONTRACT] = [1, 32];
 const WRAPPING = ["add", "sub", "mul", "shl"];
 // biome-ignore format: a table
 export const atomicOperations = ["xchg", "add", "sub", "and", "nand", "or", "xor", "smax", "smin", "umax", "umin", "fadd", "fsub",
@@ -22,6 +22,25 @@ export function allowsRegrouping({ handle }: Instruction): boolean {
   return api.CanValueUseFastMathFlags(handle) !== 0 && (api.GetFastMathFlags(handle) & REASSOCIATE) !== 0;
 }
 
+/** Whether a floating-point operation may be fused with another, which leaves out a rounding. */
+export function allowsContraction({ handle }: Instruction): boolean {
+  return api.CanValueUseFastMathFlags(handle) !== 0 && (api.GetFastMathFlags(handle) & CONTRACT) !== 0;
+}
+
+export function forbidContraction({ handle }: Instruction): void {
+  flagSetters["19setHasAllowContractEb"](handle, 0);
+}
+
+/** Both are floating-point operations. */
+export function copyMathFlags(from: Instruction, to: Instruction): void {
+  api.SetFastMathFlags(to.handle, api.GetFastMathFlags(from.handle));
+}
+
+/** What an fcmp gives for one number on both sides. */
+export function holdsForEqual({ handle }: Instruction): boolean {
+  return (api.GetFCmpPredicate(handle) & 1) !== 0;
+}
+
 /** Takes off the flags that promise something of the operands' values, before it is given other operands. */
 export function dropPromises({ opcode, handle }: Instruction): void {
   if (opcode === "or") api.SetIsDisjoint(handle, 0);
@@ -29,7 +48,8 @@ export function dropPromises({ opcode, handle }: Instruction): void {
     api.SetNSW(handle, 0);
     api.SetNUW(handle, 0);
   } else if (api.CanValueUseFastMathFlags(handle)) {
-    api.SetFastMathFlags(handle, api.GetFastMathFlags(handle) & ~(NO_NANS | NO_INFINITIES));
+    flagSetters["12setHasNoNaNsEb"](handle, 0);
+    flagSetters["12setHasNoInfsEb"](handle, 0);
   }
 }
 

@@ -11,6 +11,8 @@ import { type Handle, handleArray, readBytes } from "./library.js";
 import type { Type } from "./type.js";
 import { type Value, valueAt } from "./values.js";
 
+const FMA = "llvm.fma";
+
 export class Builder {
   private constructor(
     readonly context: Context,
@@ -64,6 +66,17 @@ export class Builder {
   /** The smaller of two unsigned integers. */
   least(left: Value, right: Value | number): Value {
     return this.select(this.compare("ult", left, right), left, this.like(left, right));
+  }
+
+  /** Of a floating-point value. */
+  negate(value: Value): Value {
+    return valueAt(api.BuildFNeg(this.raw(), value.handle, ""));
+  }
+
+  /** `a * b + c`, rounded once. */
+  fusedMultiplyAdd(a: Value, b: Value, c: Value, name = ""): Instruction {
+    const [module, id] = [api.GetGlobalParent(this.block.fn.handle), api.LookupIntrinsicID(FMA, FMA.length)];
+    return this.call(valueAt(api.GetIntrinsicDeclaration(module, id, handleArray([a.type]), 1)), [a, b, c], name);
   }
 
   cast(opcode: Opcode, value: Value, type: Type, name = ""): Value {

@@ -1,9 +1,13 @@
 /** Typed access to libLLVM. Code outside this folder imports from here, and never sees a handle's use. */
 export {
+  allowsContraction,
   allowsRegrouping,
   atomicOperationOf,
+  copyMathFlags,
   dropPromises,
   floatOrderOf,
+  forbidContraction,
+  holdsForEqual,
   neverWraps,
   realConstant,
 } from "./arithmetic.js";

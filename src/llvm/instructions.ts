@@ -82,9 +82,17 @@ export class Instruction extends Value {
     return api.GetVolatile(this.handle) !== 0;
   }
 
-  /** Of a load, store or atomicrmw. */
+  /** Of a load, store or atomic. A cmpxchg's is that of its success. */
   get ordering(): Ordering {
-    return orderingNames[api.GetOrdering(this.handle)];
+    return orderingNames[(this.opcode === "cmpxchg" ? api.GetCmpXchgSuccessOrdering : api.GetOrdering)(this.handle)];
+  }
+
+  /** Whether it is an atomic access or a fence whose scope is less than the device. */
+  get hasNarrowScope(): boolean {
+    const { opcode, handle } = this;
+    if (opcode !== "fence" && (!this.address || this.ordering === "plain")) return false;
+    const [context, scope] = [api.GetTypeContext(api.TypeOf(handle)), api.GetAtomicSyncScopeID(handle)];
+    return !["", "device"].some((name) => api.GetSyncScopeID(context, name, name.length) === scope);
   }
 
   set ordering(ordering: Ordering) {
@@ -106,6 +114,11 @@ export class Instruction extends Value {
   get successors(): Block[] {
     const length = api.GetNumSuccessors(this.handle);
     return Array.from({ length }, (_, index) => blockAt(api.GetSuccessor(this.handle, index)));
+  }
+
+  /** Of a switch: one for each successor but the first. */
+  get caseValues(): Value[] {
+    return this.successors.slice(1).map((_, index) => valueAt(api.GetSwitchCaseValue(this.handle, index + 1)));
   }
 
   setSuccessor(index: number, block: Block): void {

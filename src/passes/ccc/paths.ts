@@ -1,16 +1,18 @@
 /** Chooses the places in a task at which contexts are collected. It changes nothing. */
 
+import { isArgument } from "../../analysis/aliasing.js";
 import { costOf, likelyTrips } from "../../analysis/cost.js";
 import { MEMORY } from "../../analysis/effect-kinds.js";
 import type { Facts } from "../../analysis/facts.js";
 import { reachableFrom } from "../../analysis/graph.js";
 import { followsIndex } from "../../analysis/index-arithmetic.js";
 import type { Loop } from "../../analysis/loops.js";
-import { derivedFrom, rootsOf } from "../../analysis/pointers.js";
+import { derivedFrom, isReadOnlyRoot, letsEscape, rootsOf } from "../../analysis/pointers.js";
 import { isAllButUniform, unevenExit } from "../../analysis/uneven-loops.js";
 import { AddressSpace, type Block, Instruction, instructionsIn, Parameter, type Value } from "../../llvm/index.js";
 import { immovableEffects } from "../common/independent-loops.js";
 import { namesThread } from "../common/loop-form.js";
+import { inlinePtxRefusal } from "../common/pinned-code.js";
 import { Refusal } from "../remarks.js";
 
 /** The code of one task: an iteration of a loop, or a whole kernel that may yet be given one. */
@@ -140,7 +142,9 @@ function whyNotMovable(facts: Facts, task: Task, start: Block): Refusal | undefi
   const inTask = new Set(task.blocks.slice(1));
   const later = reachableFrom([start], (block) => facts.cfg.successors(block).filter((to) => inTask.has(to)));
   const instructions = instructionsIn(later).filter((it) => !namesThread(it));
-  const refusal = immovableEffects(facts, instructions, "it, or what follows it,");
+  const subject = "it, or what follows it,";
+  const refusal =
+    inlinePtxRefusal(facts.effects, instructions, subject) ?? immovableEffects(facts, instructions, subject);
   if (refusal) return refusal;
   if (task.acrossBlocks && instructions.some((it) => mayUseShared(facts, it))) {
     return new Refusal(
@@ -163,19 +167,16 @@ function whyNotMovable(facts: Facts, task: Task, start: Block): Refusal | undefi
 
 function mayUseShared(facts: Facts, instruction: Instruction): boolean {
   const { effects, fn } = facts;
-  const uses = (holder: typeof fn): boolean =>
-    effects.sharedMemoryOf(holder).staticBytes > 0 || effects.sharedMemoryOf(holder).dynamic;
-  if (!(effects.ofInstruction(instruction) & MEMORY) || !facts.once(mayUseShared, () => uses(fn))) return false;
+  const hasShared = facts.once(mayUseShared, () => effects.sharedVariablesOf(fn).length > 0);
+  if (!(effects.ofInstruction(instruction) & MEMORY) || !hasShared) return false;
   const { address, callee, opcode } = instruction;
-  if (opcode === "call" && (!callee || (callee.hasKnownBody && uses(callee)))) return true;
+  if (opcode === "call" && (!callee || callee.hasKnownBody)) return true;
   const pointers = address
     ? [address]
     : instruction.operands.filter((it) => it.type.kind === "pointer" && it !== callee);
   const isElsewhere = (root: Value): boolean => {
-    if (root.opcode === "load")
-      return rootsOf(root.operand(0)).every((it) => it instanceof Parameter && it.attributes.has("byval"));
     return (
-      root instanceof Parameter ||
+      isArgument(root) ||
       root.opcode === "alloca" ||
       (root.isConstant && root.type.addressSpace !== AddressSpace.shared)
     );
@@ -183,14 +184,10 @@ function mayUseShared(facts: Facts, instruction: Instruction): boolean {
   return !pointers.flatMap(rootsOf).every(isElsewhere);
 }
 
-/** The function's locals, and the by-value parameters that it changes. */
+/** The function's locals, and the by-value parameters that it may change. */
 function localsOf(facts: Facts): Value[] {
   const allocas = facts.once(localsOf, () => facts.instructions.filter((it) => it.opcode === "alloca"));
-  const isWritten = (parameter: Parameter): boolean =>
-    [...derivedFrom(parameter)].some((it) =>
-      it.users.some((user) => user.opcode === "store" || user.opcode === "ptrtoint"),
-    );
-  return [...allocas, ...facts.fn.parameters.filter((it) => it.attributes.has("byval") && isWritten(it))];
+  return [...allocas, ...facts.fn.parameters.filter((it) => it.attributes.has("byval") && !isReadOnlyRoot(it))];
 }
 
 /** Whether a local may hold something at the start of a block that the task needs afterwards. */
@@ -201,9 +198,7 @@ function isHeldAt(facts: Facts, local: Value, start: Block, earlier: Set<Block>,
   const accesses = users.filter((it) => !pointers.has(it) && !markers.includes(it));
   const before = accesses.filter(({ block }) => earlier.has(block) || !later.has(block));
   if (before.length === 0 && !(local instanceof Parameter)) return false;
-  const escapes = (it: Instruction): boolean =>
-    it.opcode === "ptrtoint" || (it.opcode === "store" && pointers.has(it.operand(0)));
-  if (before.some((it) => escapes(it) || (it.callee?.hasKnownBody && it.type.kind === "pointer"))) return true;
+  if (before.some((it) => letsEscape(it, pointers))) return true;
   const births = markers.filter((it) => it.callee?.name.startsWith("llvm.lifetime.start"));
   const reads = accesses.filter(({ block }) => later.has(block));
   return reads.some(

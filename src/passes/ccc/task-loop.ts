@@ -8,13 +8,14 @@ import { isReadOnlyRoot, rootsOf } from "../../analysis/pointers.js";
 import { tripCountOf } from "../../analysis/recurrences.js";
 import { isMadeByGridStride } from "../../analysis/uneven-loops.js";
 import { waitingInstructions } from "../../analysis/waiting.js";
-import { type Block, type Builder, Instruction, type Value } from "../../llvm/index.js";
+import { type Block, type Builder, Instruction, instructionsIn, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
 import { incomingValue } from "../common/clone-region.js";
 import type { TypedFold } from "../common/folds.js";
 import { immovableEffects, proveIndependent } from "../common/independent-loops.js";
 import { LoopArithmetic } from "../common/loop-arithmetic.js";
 import { buildOverlapTest, needsTest } from "../common/overlap-test.js";
+import { inlinePtxRefusal } from "../common/pinned-code.js";
 import { Refusal } from "../remarks.js";
 import type { Task } from "./paths.js";
 
@@ -68,6 +69,8 @@ export function asTaskLoop(facts: Facts, loop: Loop): TaskLoop | Refusal {
       "use no break or return in it",
     );
   }
+  const pinned = inlinePtxRefusal(facts.effects, instructionsIn(loop.blocks), "the loop around it");
+  if (pinned) return pinned;
   if (waitingInstructions(facts).some(({ block }) => loop.blocks.has(block))) {
     return new Refusal("waits-for-threads", "the loop around it may wait for a task that would be lying on a stack");
   }

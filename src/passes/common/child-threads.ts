@@ -9,10 +9,13 @@ import { fieldRead, threadBound } from "../../analysis/thread-count.js";
 import { waitingInstructions } from "../../analysis/waiting.js";
 import { type Builder, type Fn, type Module, type Opcode, Parameter, type Value } from "../../llvm/index.js";
 import { Refusal } from "../remarks.js";
+import { inlinePtxRefusal } from "./pinned-code.js";
 import { type Indices, unflatten, volumeOf } from "./virtual-body.js";
 
 /** Why a kernel's threads cannot be taken out of their warps and blocks. */
 export function cooperationRefusal(facts: Facts): Refusal | undefined {
+  const pinned = inlinePtxRefusal(facts.effects, facts.having(Effect.pinned), "the kernel");
+  if (pinned) return pinned;
   const effects = facts.effects.ofFunction(facts.fn);
   const { staticBytes, dynamic } = facts.effects.sharedMemoryOf(facts.fn);
   if (effects & SYNCHRONISES || staticBytes > 0 || dynamic) {

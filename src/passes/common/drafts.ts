@@ -2,11 +2,13 @@
  * Lets passes study and prepare a function without committing to it.
  *
  * Opening a function sets its body aside and gives it a draft: a copy in SSA form, with the callees that matter
- * inlined. Unless a pass keeps the draft, the original body comes back, and the output shows no trace of it.
+ * inlined and its rounding settled. Unless a pass keeps the draft, the original body comes back, and the output shows no trace of it.
  */
 import { Effect, STREAM_WORK, SYNCHRONISES } from "../../analysis/effect-kinds.js";
 import { Effects } from "../../analysis/effects.js";
+import { inlinePtxOf } from "../../analysis/inline-ptx.js";
 import { type Fn, type Instruction, type Module, moveBody, type Target } from "../../llvm/index.js";
+import { settleContraction } from "./contraction.js";
 import { callThrough, setBodyAside } from "./copy-bodies.js";
 
 /** Analyses need to see these where they happen. */
@@ -129,6 +131,7 @@ export class Drafts {
     const tried = new Set<Instruction>();
     for (let unfinished = functions; unfinished.length > 0; ) {
       this.target.inlineMarkedCalls();
+      for (const fn of unfinished) settleContraction(this.module, fn);
       unfinished = unfinished.filter((fn) => markCalls(fn, wanted, tried));
       for (const fn of unfinished) flattened.add(fn);
     }
@@ -151,12 +154,16 @@ export class Drafts {
             .map(({ callee }) => (callee && chosen.has(callee) ? sizes.get(callee) : 0));
           const size = inlined.reduce((sum: number, part) => sum + (part ?? 0), fn.instructions.length);
           sizes.set(fn, size);
-          if (!effects.calls.isRecursive(fn) && isWanted(fn, size, effects.ofFunction(fn))) chosen.set(fn, size);
+          if (mayInline(effects, fn) && isWanted(fn, size, effects.ofFunction(fn))) chosen.set(fn, size);
         }
       }
     }
     return chosen;
   }
+}
+
+function mayInline({ calls }: Effects, fn: Fn): boolean {
+  return !calls.isRecursive(fn) && calls.callsIn(fn).every((call) => inlinePtxOf(call)?.isRelocatable ?? true);
 }
 
 /** Marks the calls to inline next, and returns whether there are any. One that LLVM passed over is not tried again. */

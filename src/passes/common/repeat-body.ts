@@ -28,6 +28,7 @@ import {
 import { must } from "../../support/errors.js";
 import type { PassContext } from "../pass.js";
 import { Refusal } from "../remarks.js";
+import { inlinePtxRefusal } from "./pinned-code.js";
 import { callBody, type Indices, virtualBodies } from "./virtual-body.js";
 import { WarpCalls } from "./warp-calls.js";
 
@@ -51,6 +52,8 @@ const staysFlag = (side: boolean): string => `dpir.stays.${side}`;
 
 /** `clearsLastError` says that the caller does so between turns. */
 export function planRepeat(facts: Facts, { clearsLastError = false } = {}): RepeatPlan | Refusal {
+  const pinned = inlinePtxRefusal(facts.effects, facts.having(Effect.pinned), "it");
+  if (pinned) return pinned;
   if (facts.having(Effect.exits).length > 0)
     return new Refusal("thread-exit", "it ends threads with inline PTX", "return instead");
   if (!clearsLastError && facts.having(Effect.readsLastError).length > 0) {

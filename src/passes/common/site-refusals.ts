@@ -6,6 +6,7 @@ import type { Facts } from "../../analysis/facts.js";
 import { identifiesGrid } from "../../analysis/special-registers.js";
 import type { Fn, Target } from "../../llvm/index.js";
 import { displayName, Refusal } from "../remarks.js";
+import { inlinePtxRefusal } from "./pinned-code.js";
 
 /** Before sm_70 a barrier counts whole warps, and lanes cannot wait for one another. */
 export function architectureRefusal(target: Target): Refusal | undefined {
@@ -24,7 +25,12 @@ export function bodyRefusal(effects: Effects, kernel: Fn): Refusal | undefined {
   }
   const own = effects.ofFunction(kernel);
   if (own & Effect.opaque) {
-    const callee = effects.sourcesOf(kernel, Effect.opaque)[0]?.callee;
+    const sources = effects.sourcesOf(kernel, Effect.opaque);
+    const unknown = inlinePtxRefusal(effects, sources, "the kernel", Effect.opaque);
+    if (unknown) return unknown;
+    const callee = sources[0]?.callee;
+    if (callee?.name.startsWith("llvm."))
+      return new Refusal("opaque-child", `the kernel uses '${callee.name}', whose effects are not known`);
     return callee
       ? new Refusal(
           "opaque-child",
@@ -49,6 +55,10 @@ export function bodyRefusal(effects: Effects, kernel: Fn): Refusal | undefined {
 
 export function whyNoMeeting(facts: Facts, group: Group): string {
   if (!facts.fn.isKernel) return "the function is recursive or can be called from another file, by any threads";
-  if (facts.having(Effect.opaque).length > 0) return "the kernel calls code that is not in this file";
+  const opaque = facts.having(Effect.opaque);
+  if (opaque.length > 0) {
+    const unknown = inlinePtxRefusal(facts.effects, opaque, "the kernel", Effect.opaque);
+    return unknown?.reason ?? "the kernel calls code that is not in this file";
+  }
   return `the ${group} cannot wait at the launch, because a spin loop, barrier or warp operation before it involves only some threads`;
 }

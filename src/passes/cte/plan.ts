@@ -1,19 +1,18 @@
 /** Which loops a warp may share, and would gain by sharing. It changes nothing. */
 
 import { isArgument } from "../../analysis/aliasing.js";
-import { apiFunction } from "../../analysis/device-api.js";
 import { MEMORY } from "../../analysis/effect-kinds.js";
 import type { Facts } from "../../analysis/facts.js";
 import { type Independence, isIterationLocal } from "../../analysis/independence.js";
-import { LaunchSite } from "../../analysis/launch-sites.js";
 import { type LoopValues, loopValuesOf } from "../../analysis/loop-values.js";
 import type { Loop } from "../../analysis/loops.js";
-import { derivedFrom, isReadOnlyRoot, rootsOf } from "../../analysis/pointers.js";
+import { derivedFrom, isReadOnlyRoot, letsEscape, rootsOf } from "../../analysis/pointers.js";
 import { type TripCount, tripCountOf } from "../../analysis/recurrences.js";
 import type { Reduction } from "../../analysis/reductions.js";
 import { waitingInstructions } from "../../analysis/waiting.js";
 import { type Instruction, instructionsIn, type Parameter, type Value } from "../../llvm/index.js";
 import { immovableEffects, proveIndependent } from "../common/independent-loops.js";
+import { inlinePtxRefusal } from "../common/pinned-code.js";
 import { Refusal } from "../remarks.js";
 
 export interface SharedLoop {
@@ -26,7 +25,7 @@ export interface SharedLoop {
 export function planSharedLoop(facts: Facts, loop: Loop): SharedLoop | Refusal {
   const values = loopValuesOf(facts, loop);
   const instructions = instructionsIn(loop.blocks);
-  const refusal = immovableEffects(facts, instructions, "it");
+  const refusal = inlinePtxRefusal(facts.effects, instructions, "it") ?? immovableEffects(facts, instructions, "it");
   if (refusal) return refusal;
   const trips = values && !facts.loops.irreducible ? tripCountOf(values) : undefined;
   if (!trips || !values) {
@@ -71,21 +70,16 @@ function mayUseLocals(values: LoopValues): boolean {
   return locals.some((local) => {
     if (isIterationLocal(values, local)) return false;
     const pointers = derivedFrom(local);
-    const escapes = (it: Instruction): boolean =>
-      it.opcode === "ptrtoint" ||
-      (it.opcode === "store" && pointers.has(it.operand(0))) ||
-      (it.opcode === "call" &&
-        !it.callee?.name.startsWith("llvm.") &&
-        facts.effects.ofInstruction(it) !== MEMORY &&
-        !apiFunction(it.callee) &&
-        !LaunchSite.at(it)) ||
-      it.callee?.hasKnownBody === true;
     const users = [...pointers].flatMap((it) => it.users as Instruction[]);
     const isIndirect = (it: Instruction): boolean =>
       it.operands.some(
         (operand) =>
           operand.type.kind === "pointer" && rootsOf(operand).some((root) => !isArgument(root) && !root.isConstant),
-      ) || it.callee?.hasKnownBody === true;
-    return users.some(values.isInside) || (users.some(escapes) && values.instructions.some(isIndirect));
+      ) ||
+      (it.opcode === "call" && (it.callee?.hasKnownBody ?? true) && (facts.effects.ofInstruction(it) & MEMORY) !== 0);
+    return (
+      users.some(values.isInside) ||
+      (users.some((it) => letsEscape(it, pointers)) && values.instructions.some(isIndirect))
+    );
   });
 }

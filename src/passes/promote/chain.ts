@@ -7,6 +7,7 @@ import { commonPins, type Pin } from "../../analysis/lone-thread.js";
 import { type StreamUse, streamsOf } from "../../analysis/streams.js";
 import { type Builder, type Fn, type Instruction, setFlag, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
+import { inlinePtxRefusal } from "../common/pinned-code.js";
 import { cacheRefusal, INVARIANT } from "../common/read-only-cache.js";
 import { bodyRefusal } from "../common/site-refusals.js";
 import type { Indices } from "../common/virtual-body.js";
@@ -52,7 +53,10 @@ export function findChain(facts: Facts): Chain | Refusal {
     );
   }
   const refusal =
-    bodyRefusal(effects, kernel) ?? streamRefusal(facts, calls, pins) ?? cacheRefusal(facts, "an earlier link");
+    inlinePtxRefusal(effects, facts.having(Effect.pinned), "the kernel") ??
+    bodyRefusal(effects, kernel) ??
+    streamRefusal(facts, calls, pins) ??
+    cacheRefusal(facts, "an earlier link");
   if (refusal) return refusal;
   if (facts.having(Effect.exits).length > 0)
     return new Refusal("thread-exit", "the kernel ends threads with inline PTX", "return instead");

@@ -10,6 +10,7 @@ import { Operand, sitesAmong } from "../../analysis/launch-sites.js";
 import { Builder, buildIf, type Fn, type Instruction, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
 import { setBodyAside } from "../common/copy-bodies.js";
+import { isolateArithmetic } from "../common/launch-boundary.js";
 import { lastErrorFunction, markFinal } from "../common/launch-calls.js";
 import { buildTurn, planRepeat, type RepeatPlan, repeatableBodies } from "../common/repeat-body.js";
 import { Runtime, scopeCodes } from "../common/runtime-calls.js";
@@ -39,7 +40,10 @@ export function planLoop(facts: Facts, chain: Chain): LoopPlan | Refusal {
 export function makeLoops(context: PassContext, plans: readonly LoopPlan[]): void {
   if (plans.length === 0) return;
   const { target, drafts } = context;
-  for (const { chain } of plans) forgetLinkPromises(chain.kernel);
+  for (const { chain } of plans) {
+    forgetLinkPromises(chain.kernel);
+    isolateArithmetic(context, chain.kernel);
+  }
   const bodies = repeatableBodies(context, new Map(plans.map(({ chain, repeat }) => [chain.kernel, repeat])));
   const finishers = plans.map((plan) =>
     buildLoop(new Runtime(context), plan, must(bodies.get(plan.chain.kernel), "a virtual body")),

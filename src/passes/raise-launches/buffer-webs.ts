@@ -127,7 +127,7 @@ function onlySkips(branch: Instruction, check: Instruction, launches: readonly I
   if (branch.opcode !== "br") return branch.callee?.name === "llvm.assume";
   const { block } = branch;
   const [onFailure, onSuccess] = check.predicate === "eq" ? branch.successors : branch.successors.toReversed();
-  const acts = (it: Instruction): boolean => it.opcode === "store" || it.opcode === "call" || it.opcode === "atomicrmw";
+  const acts = (it: Instruction): boolean => it.opcode === "call" || writes(it);
   if (onFailure.predecessors.length === 1 && onFailure.instructions.some(acts) && !onlyRepeats(onFailure, onSuccess))
     return false;
   return onFailure.phis.every(({ incoming }) => {
@@ -141,10 +141,13 @@ function onlySkips(branch: Instruction, check: Instruction, launches: readonly I
   });
 }
 
+function writes({ address, opcode }: Instruction): boolean {
+  return address !== undefined && opcode !== "load";
+}
+
 /** Whether a failure path is a copy that the optimiser made of what follows the launch, and no fallback. */
 function onlyRepeats(onFailure: Block, onSuccess: Block): boolean {
-  const actionOf = (it: Instruction): Value | string | undefined =>
-    it.opcode === "store" || it.opcode === "atomicrmw" ? it.opcode : it.target;
+  const actionOf = (it: Instruction): Value | string | undefined => (writes(it) ? it.opcode : it.target);
   const following = onSuccess.instructions;
   const afterLaunch = following.slice(following.findIndex((it) => isLaunch(apiFunction(it.callee))) + 1);
   const repeated = new Set([...afterLaunch, ...onSuccess.successors.flatMap((it) => it.instructions)].map(actionOf));

@@ -6,6 +6,7 @@ import { threadBound } from "../../analysis/thread-count.js";
 import { type Fn, setFlag, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
 import { assembleArguments, indicesOf } from "../common/child-threads.js";
+import { forgetReadOnly, isolateArithmetic } from "../common/launch-boundary.js";
 import { INVARIANT } from "../common/read-only-cache.js";
 import { buildTurn, repeatableBodies } from "../common/repeat-body.js";
 import { callBody, unflatten, volumeOf } from "../common/virtual-body.js";
@@ -33,6 +34,8 @@ export class ChildItems {
     for (const { site } of plans.filter(({ count }) => count))
       this.guards.set(site.child, must(threadBound(analyses.of(site.child)), "a bound").guard);
     for (const { compare } of this.guards.values()) setFlag(compare, GUARD);
+    for (const { site } of plans) forgetReadOnly(context, analyses.of(site.call.fn), site.child);
+    for (const child of new Set(plans.map(({ site }) => site.child))) isolateArithmetic(context, child);
     const plain = plans.flatMap(({ site, repeat }) => (repeat ? [] : [site.child]));
     const repeats = new Map(plans.flatMap(({ site, repeat }) => (repeat ? [[site.child, repeat] as const] : [])));
     this.bodies = repeatableBodies(context, repeats, plain);
@@ -73,6 +76,8 @@ export class ChildItems {
         if (holds !== undefined && it.hasMetadata(GUARD)) it.replaceWith(this.context.module.context.bool(holds));
         setFlag(it, GUARD, false);
         setFlag(it, INVARIANT, false);
+        // A child may read as one type what was written before its launch as another.
+        setFlag(it, "tbaa", false);
       }
     });
   }

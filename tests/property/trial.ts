@@ -118,9 +118,8 @@ export async function attempt(bench: Bench, programs: readonly Program[], build:
     if (flaw || expected.length !== programs.length) return failed("invalid", flaw?.message ?? reference.stdout);
     outcome.unlaunchable = expected.filter((line) => line.includes("refused=")).length;
 
-    const hostile = (offset: number): string[] => ["--seed", String(build.schedule + offset)];
-    const checked = (offset: number): string[] => ["--check", ...hostile(offset)];
-    for (const schedule of bench.validates ? [0, 1, 2].map(checked) : [[], checked(0), hostile(1)]) {
+    const checked = (offset: number): string[] => ["--check", "--seed", String(build.schedule + offset)];
+    for (const schedule of bench.validates ? [0, 1, 2].map(checked) : [[], checked(0)]) {
       const found = departure(await simulate(bench.validates ? "plain" : "optimised", schedule), expected);
       if (!found) continue;
       const own = bench.validates

@@ -54,8 +54,13 @@ export class MilderPlans {
   /** A regression that no rule could cure. No pass may then run at all. */
   private incurable: Regression | undefined;
 
-  get rules(): KernelRule[] {
-    return [...this.retreats.values()].flatMap(({ subject, name, step }) => LADDERS[subject][step](name));
+  /** The user's rules, with those of the steps taken so far. */
+  rulesAround(stated: readonly KernelRule[], { removeLaunches, aggregate }: KernelOptions): KernelRule[] {
+    const own = [...this.retreats.values()].flatMap(({ subject, name, step }) => LADDERS[subject][step](name));
+    // Tiered removal turns aggregation on, which is to outlast it.
+    const isImplied = removeLaunches === true && aggregate === undefined;
+    const kept = isImplied ? own.map((rule): KernelRule => ({ ...rule, options: { aggregate: "block" } })) : [];
+    return [...kept, ...stated, ...own];
   }
 
   get isExhausted(): boolean {

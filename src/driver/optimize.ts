@@ -127,7 +127,8 @@ class Search {
     const first = Context.use((llvm) => {
       const module = readModule(llvm, input);
       const target = targetOf(module, options.arch);
-      const settings = new Settings(options, [...annotatedRules(module), ...kernels, ...plans.rules], chosen.passes);
+      const rules = plans.rulesAround([...annotatedRules(module), ...kernels], options);
+      const settings = new Settings(options, rules, chosen.passes);
       const passes = pipelineFor(chosen, settings.passes, budget);
       const last = passes.at(-1)?.name === KEEP_LAUNCHABLE ? passes.splice(-1) : [];
       const [remarks, drafts] = [new Remarks(module.sourceName), new Drafts(module, target)];

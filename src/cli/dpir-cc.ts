@@ -64,6 +64,8 @@ await runCommand("dpir-cc", async () => {
       reportRemarks([...seen.values()], { ...reporting, remarks: false });
       return result;
     },
+    otherInputs: [command.getOptionValue("dpirTuning"), ...(command.getOptionValue("dpirLoadPass") ?? [])],
+    otherOutputs: [["the remarks file", reporting.remarksFile || undefined]],
     wantsLocations: reporting.remarks || reporting.remarksFile !== undefined,
     deviceLinkOnly: dpirDeviceLink === true,
     note: (message) => process.stderr.write(`dpir-cc: ${coloursFor(process.stderr).bold("note:")} ${message}\n`),

@@ -1,10 +1,11 @@
 /** dpir-cc's order of work: compile each source as far as was asked, then link. */
-import { readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { dirname, join, parse } from "node:path";
 import { findCuda } from "../../support/cuda-install.js";
 import { DpirError, UsageError } from "../../support/errors.js";
 import { readWhole } from "../../support/files.js";
 import { llvmTool } from "../../support/llvm-install.js";
+import { checkDistinct, checkWritable, type Output } from "../../support/outputs.js";
 import { includeArguments } from "../clang.js";
 import type { Invocation, Source } from "./arguments.js";
 import type { BuildHooks, Context } from "./context.js";
@@ -55,21 +56,31 @@ function check(invocation: Invocation, hooks: BuildHooks): void {
     throw new UsageError("--cuda-device-only takes one architecture at a time");
   if (emitLlvm && stage === "link") throw new UsageError("-emit-llvm needs -c or -S");
   if (hooks.deviceLinkOnly && stage !== "link") throw new UsageError("--dpir-device-link cannot go with -c, -S or -E");
-  const target = output && identity(output);
-  for (const file of files) {
-    const found = identity(file);
-    if (!found) throw new DpirError(`cannot read '${file}': no such file or directory`);
-    if (found === target && statSync(file).isFile()) throw new UsageError(`'${file}' is both an input and the output`);
-  }
+  const absent = files.find((file) => !existsSync(file));
+  if (absent) throw new DpirError(`cannot read '${absent}': no such file or directory`);
+  checkDistinct([...outputsOf(invocation), ...(hooks.otherOutputs ?? [])], [...files, ...(hooks.otherInputs ?? [])]);
+  if (!invocation.dryRun) for (const [, path] of hooks.otherOutputs ?? []) checkWritable(path);
 }
 
-function identity(path: string): string | undefined {
-  try {
-    const { dev, ino } = statSync(path);
-    return `${dev}:${ino}`;
-  } catch {
-    return undefined;
-  }
+/** Two sources of one name may share a default output, as in clang. */
+function outputsOf(invocation: Invocation): Output[] {
+  const { stage, output, inputs, dependencies, hostFlags } = invocation;
+  const sources = inputs.filter((input) => input.kind === "source");
+  const results = sources.map((source) => output ?? defaultOutput(invocation, source));
+  const rules = dependencies && stage !== "dependencies" ? sources.map((source) => ruleBeside(invocation, source)) : [];
+  const named = (role: string, paths: (string | undefined)[]): Output[] =>
+    [...new Set(paths)].filter((path) => path !== "-").map((path) => [role, path]);
+  const writesNoResult = stage === "syntax" || (stage === "dependencies" && dependencies?.file !== undefined);
+  return [
+    ...named("the output", stage === "link" ? [output ?? "a.out"] : writesNoResult ? [] : results),
+    ...named("the dependency file", dependencies?.file ? [dependencies.file] : rules),
+    ...named("the -MJ file", [hostFlags.at(-1)]),
+  ];
+}
+
+function ruleBeside({ output }: Invocation, source: Source): string {
+  const { dir, name } = parse(output ?? source.path);
+  return join(output ? dir : "", `${name}.d`);
 }
 
 async function compileEach(context: Context): Promise<void> {
@@ -118,9 +129,10 @@ async function compile(context: Context, source: Source, output: string): Promis
     await new CudaUnit(context, source.path, text ?? readWhole(source.path), rule).build(output);
   else await passThrough(context, source, output, text, rule);
   if (!rule) return;
-  const { dir, name } = parse(invocation.output ?? source.path);
-  const beside = join(invocation.output ? dir : "", `${name}.d`);
-  workspace.write(dependencies.file ?? (stage === "dependencies" ? output : beside), rule.text());
+  workspace.write(
+    dependencies.file ?? (stage === "dependencies" ? output : ruleBeside(invocation, source)),
+    rule.text(),
+  );
 }
 
 /** C, C++ and assembly go to clang as they are, with the CUDA API within reach. */

@@ -1,6 +1,7 @@
 /** What every step of dpir-cc works from. */
 import type { Steps } from "../../ptx/steps.js";
 import type { CudaToolkit } from "../../support/cuda-install.js";
+import type { Output } from "../../support/outputs.js";
 import type { BuildFacts, Optimized } from "../optimize.js";
 import type { Invocation } from "./arguments.js";
 import type { Workspace } from "./workspace.js";
@@ -8,6 +9,9 @@ import type { Workspace } from "./workspace.js";
 export type DeviceFormat = "llvm" | "bc" | "ptx";
 
 export interface BuildHooks {
+  /** Files that `optimize` reads and writes, which must differ from the build's own. */
+  otherInputs?: (string | undefined)[];
+  otherOutputs?: Output[];
   /** Turns clang's device bitcode into optimised code. */
   optimize(
     bitcode: Uint8Array,

@@ -14,5 +14,6 @@
 #include "pieces.h"
 #include "queue.h"
 #include "relay.h"
+#include "spans.h"
 #include "stride.h"
 #include "tour.h"

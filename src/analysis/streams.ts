@@ -1,5 +1,6 @@
 /** Which stream each launch, event or copy in a function goes into, and what else shares that stream. */
 import { Instruction, type Value } from "../llvm/index.js";
+import { isFence } from "./atomics.js";
 import { type ApiFunction, apiFunction, StreamHandle, streamArguments } from "./device-api.js";
 import { Effect } from "./effect-kinds.js";
 import type { Facts } from "./facts.js";
@@ -120,6 +121,14 @@ function streamOperand(call: Value): Pick<StreamUse, "api" | "operand"> | undefi
   const api = apiFunction(call.callee);
   const operand = api && streamArguments[api.operation];
   return api && operand !== undefined && operand < call.args.length ? { api, operand } : undefined;
+}
+
+/** The places at which a thread may hand over to one that is anywhere else in the code, and so order their launches. */
+export function handOversIn(facts: Facts): Instruction[] {
+  return facts.once(handOversIn, () => [
+    ...facts.having(Effect.warpSync | Effect.otherBarrier),
+    ...facts.having(Effect.writesMemory | Effect.polls).filter((it) => !LaunchSite.at(it) && isFence(facts, it)),
+  ]);
 }
 
 export function streamsOf(facts: Facts): Streams {

@@ -5,12 +5,13 @@ import { parseArguments, takesValue } from "../driver/cc/arguments.js";
 import { build } from "../driver/cc/build.js";
 import { expandResponseFiles } from "../driver/cc/response-files.js";
 import { optimizing } from "../driver/optimize.js";
+import type { OptimizeOptions } from "../driver/options.js";
 import { reportCrashes } from "../llvm/index.js";
 import type { Remark } from "../passes/remarks.js";
 import { packageVersion } from "../support/files.js";
 import { coloursFor, newCommand, runCommand } from "./main.js";
-import { addOptimizerOptions, choosesPasses, readOptimizerOptions } from "./optimizer-options.js";
-import { reportRemarks } from "./remarks.js";
+import { addOptimizerOptions, choosesPasses, mayWarnOfStreams, readOptimizerOptions } from "./optimizer-options.js";
+import { printRemarks, saveRemarks } from "./remarks.js";
 
 const PREFIX = "dpir-";
 
@@ -47,7 +48,7 @@ await runCommand("dpir-cc", async () => {
   if (invocation.flags.includes("--version")) process.stdout.write(`dpir-cc ${packageVersion()}\n`);
   const { options, reporting } = await readOptimizerOptions(command, PREFIX);
   const { dpirNone, dpirDeviceLink } = command.opts<{ dpirNone?: boolean; dpirDeviceLink?: boolean }>();
-  const chosen = dpirNone
+  const chosen: OptimizeOptions = dpirNone
     ? { afterPass: options.afterPass, passes: [] }
     : choosesPasses(options)
       ? options
@@ -60,13 +61,13 @@ await runCommand("dpir-cc", async () => {
       const result = yield* optimizing(bitcode, { ...chosen, ...target, trustBitcode: true }, facts);
       const fresh = result.remarks.filter((remark) => !seen.has(JSON.stringify(remark)));
       for (const remark of fresh) seen.set(JSON.stringify(remark), remark);
-      reportRemarks(fresh, { remarks: reporting.remarks });
-      reportRemarks([...seen.values()], { ...reporting, remarks: false });
+      printRemarks(fresh, reporting);
+      saveRemarks([...seen.values()], reporting);
       return result;
     },
     otherInputs: [command.getOptionValue("dpirTuning"), ...(command.getOptionValue("dpirLoadPass") ?? [])],
     otherOutputs: [["the remarks file", reporting.remarksFile || undefined]],
-    wantsLocations: reporting.remarks || reporting.remarksFile !== undefined,
+    wantsLocations: reporting.remarks || reporting.remarksFile !== undefined || mayWarnOfStreams(chosen),
     deviceLinkOnly: dpirDeviceLink === true,
     note: (message) => process.stderr.write(`dpir-cc: ${coloursFor(process.stderr).bold("note:")} ${message}\n`),
   });

@@ -9,6 +9,7 @@ import {
   coarsenStrategies,
   granularities,
   type KernelRule,
+  namesLaunchPass,
   passesOf,
   promotions,
   removalScopes,
@@ -60,6 +61,10 @@ function flags(prefix: string): Record<keyof Flags, Option> {
       removalUnits,
     ),
     launchAbove: count("launch-above <threads>", "keep the launches of children larger than this"),
+    takeTurns: flag(
+      "take-turns",
+      "overlap a stream's children if a test shows that they commute, else run them in turn",
+    ),
     promote: optional("promote [=mode]", `speed up a chain of self-launches: ${promotions.join(", ")} (default: loop)`),
     promotePool: count("promote-pool <blocks>", "the descendants that one launch starts (default: 128)"),
     gridStride: optional("grid-stride [=N]", "give each block the work of N blocks (default: 16)"),
@@ -79,9 +84,10 @@ function flags(prefix: string): Record<keyof Flags, Option> {
     loadPass: flag("load-pass <file>", "run a pass of your own, from a JavaScript module").argParser(
       (file, earlier: string[] = []) => [...earlier, file],
     ),
-    streams: flag("streams <rule>", "whether launches into the default stream may overlap (default: relaxed)").choices(
-      streamRules,
-    ),
+    streams: flag(
+      "streams <rule>",
+      "whether the default stream's children may overlap unproved (default: relaxed if a launch pass is named)",
+    ).choices(streamRules),
     runtime: flag("runtime <mode>", "link the device runtime in, or leave it to libdpir.a (default: inline)").choices(
       runtimeModes,
     ),
@@ -145,6 +151,12 @@ export async function readOptimizerOptions(
 /** Whether the options ask for any of dpir's passes in the module as a whole. */
 export function choosesPasses(options: OptimizeOptions): boolean {
   return options.passes !== undefined || passesOf(options).length > 0;
+}
+
+/** Whether a launch pass is named, here or for some kernel, with no word on streams. */
+export function mayWarnOfStreams({ kernels = [], ...options }: OptimizeOptions): boolean {
+  if (options.streams) return false;
+  return Boolean(options.passes?.length) || [options, ...kernels.map((it) => it.options)].some(namesLaunchPass);
 }
 
 function parseCount(text: string): number {

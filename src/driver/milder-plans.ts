@@ -6,6 +6,7 @@ import type { KernelOptions, KernelRule } from "../passes/settings.js";
 
 /** Without the passes that bring other work, and its registers, into a function. */
 const LIGHT: KernelOptions = {
+  takeTurns: false,
   removeLaunches: false,
   threshold: false,
   coarsen: false,

@@ -56,6 +56,7 @@ const kernelChoices: Record<keyof KernelOptions, readonly unknown[]> = {
   removeLaunches: [...removalScopes, ...onOrOff],
   removeUnit: removalUnits,
   launchAbove: [],
+  takeTurns: onOrOff,
   promote: [...promotions, ...onOrOff],
   promotePool: [],
   gridStride: onOrOff,

@@ -19,6 +19,7 @@ import { raiseLaunches, relowerLaunches } from "../passes/raise-launches/index.j
 import { removeLaunches } from "../passes/remove-launches.js";
 import { repairSymbols } from "../passes/repair-symbols.js";
 import { ResourceBudget } from "../passes/resources/budget.js";
+import { takeTurns } from "../passes/take-turns/index.js";
 import { threshold } from "../passes/threshold.js";
 import { UsageError } from "../support/errors.js";
 import type { OptimizeOptions } from "./options.js";
@@ -30,6 +31,8 @@ const optimisations: readonly Pass[] = [
   auto,
   // Before a chain's kernel is copied as some other kernel's child.
   promote,
+  // Before the passes that overlap children: it leaves them the launches that its test has cleared.
+  takeTurns,
   // Then the paper's order: small children never launch, the rest are coarsened, and what is left is fused.
   removeLaunches,
   threshold,

@@ -24,8 +24,11 @@ export const remarkKinds = {
   "cached-reads": "missed",
   cte: "passed",
   "remove-launches": "passed",
+  "take-turns": "passed",
   "aggregate-atomics": "passed",
   auto: "analysis",
+  "relaxed-streams": "analysis",
+  "unmatched-kernel": "analysis",
   "narrow-removal": "analysis",
   "float-order": "missed",
   "ordered-atomic": "missed",
@@ -73,6 +76,11 @@ export const remarkKinds = {
 
 export type RemarkId = keyof typeof remarkKinds;
 
+/** These are printed even where no remarks are asked for. */
+export function isWarning({ id }: Pick<Remark, "id">): boolean {
+  return id === "relaxed-streams" || id === "unmatched-kernel";
+}
+
 export interface Remark {
   id: RemarkId;
   kind: (typeof remarkKinds)[RemarkId];
@@ -115,7 +123,7 @@ export class Remarks {
   add(id: RemarkId, at: Instruction | Fn, message: string): void {
     const [fn, position] = at instanceof Fn ? [at, declaredAt(at)] : [at.fn, positionOf(at)];
     const key = JSON.stringify([id, message, position, fn.name]);
-    if (position && this.seen.has(key)) return;
+    if ((position || isWarning({ id })) && this.seen.has(key)) return;
     this.seen.add(key);
     const place = { function: displayName(fn), symbol: fn.name, file: this.sourceName, ...position };
     const site = at instanceof Fn ? undefined : LaunchSite.at(at);

@@ -9,11 +9,11 @@
 
 import type { Facts } from "../analysis/facts.js";
 import type { LaunchSite } from "../analysis/launch-sites.js";
-import { SerialChildren } from "../analysis/serial-children.js";
 import type { Fn } from "../llvm/index.js";
 import { planStream } from "./aggregate/stream-order.js";
 import { restream, type StreamChange } from "./common/restream.js";
 import { architectureRefusal } from "./common/site-refusals.js";
+import { StreamRule } from "./common/stream-rule.js";
 import { Analyses, type Pass, type PassContext, sitesFor } from "./pass.js";
 import { displayName, Refusal } from "./remarks.js";
 import { blockCanShare } from "./schedule/index.js";
@@ -34,9 +34,9 @@ const LARGEST_WITHOUT_SPILL = 4096;
 function run(context: PassContext): boolean {
   const { module, drafts } = context;
   const analyses = new Analyses(module);
-  const serial = new SerialChildren(module, analyses.of);
+  const rule = new StreamRule(analyses);
   const parents = sitesFor(context, analyses, "remove-launches");
-  const assignments = parents.flatMap(({ fn, sites }) => planParent(context, analyses, serial, fn, sites));
+  const assignments = parents.flatMap(({ fn, sites }) => planParent(context, analyses, rule, fn, sites));
   if (assignments.length === 0) return false;
   // A stream that holds nothing else orders nothing, and costs much to create.
   const changes = assignments.flatMap(({ site }) => ownStreamChanges(analyses.of(site.call.fn), site));
@@ -49,7 +49,7 @@ function run(context: PassContext): boolean {
 function planParent(
   context: PassContext,
   analyses: Analyses,
-  serial: SerialChildren,
+  rule: StreamRule,
   fn: Fn,
   sites: readonly { site: LaunchSite; options: PassOptions }[],
 ): Assignment[] {
@@ -60,7 +60,7 @@ function planParent(
       const scope = options.removeLaunches;
       const tooOld = scope === "thread" ? undefined : architectureRefusal(target);
       const mayUseBlock = hasBlock && (scope === "block" || scope === "grid");
-      return { site, options, plan: tooOld ?? planTakeOver(options, analyses, serial, site, mayUseBlock) };
+      return { site, options, plan: tooOld ?? planTakeOver(context, options, rule, site, mayUseBlock) };
     });
   const blockFits = (verdicts: ReturnType<typeof planWith>): boolean => {
     const plans = verdicts.flatMap(({ plan, options }) =>
@@ -88,6 +88,7 @@ function planParent(
     const { scope, spills, choose } = assignment;
     const proviso = spills ? ", unless it has too much to do" : choose ? ", unless they are large" : "";
     remarks.add("remove-launches", site.call, `${subject} removed: the parent's ${scope} does their work${proviso}`);
+    rule.accept(remarks, options, site);
     if (scope !== options.removeLaunches) {
       const reason =
         scope === "warp"

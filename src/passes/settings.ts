@@ -30,6 +30,8 @@ export interface KernelOptions {
   removeUnit?: (typeof removalUnits)[number];
   /** Children of more threads than this stay launches. Default 4096 when tiered, and otherwise none. */
   launchAbove?: number;
+  /** Overlap a stream's children where a test at run time shows that they commute, and else run them in turn. */
+  takeTurns?: boolean;
   /** Start a chain of self-launches early, or make it a loop, which `true` stands for. */
   promote?: boolean | (typeof promotions)[number];
   /** The descendants that one launch starts under `aggregate` and `both`. Default 128. */
@@ -46,7 +48,10 @@ export interface KernelOptions {
   aggregateMalloc?: boolean;
   /** Let dpir choose. Options that are given beside it win. */
   auto?: boolean;
-  /** `strict` keeps the default stream's children one at a time. Default `relaxed`. */
+  /**
+   * `strict` makes the default stream's children act as if they ran one at a time, and `relaxed` lets different
+   * threads' overlap unproved. Default `relaxed` where a launch pass is named, and otherwise `strict`.
+   */
   streams?: (typeof streamRules)[number];
   /** Drop all the options that came before these. A kernel that is off is not copied as a child either. */
   off?: boolean;
@@ -75,6 +80,7 @@ export const counts = {
 const switches = {
   auto: "auto",
   promote: "promote",
+  "take-turns": "takeTurns",
   "remove-launches": "removeLaunches",
   threshold: "threshold",
   coarsen: "coarsen",
@@ -85,6 +91,17 @@ const switches = {
   "aggregate-atomics": "aggregateAtomics",
   "aggregate-malloc": "aggregateMalloc",
 } as const satisfies Record<string, keyof KernelOptions>;
+
+/** The passes that treat launches as the papers do, and so imply their rule for streams when the user names one. */
+const launchPasses = ["promote", "remove-launches", "threshold", "coarsen", "aggregate"] as const;
+
+export function namesLaunchPass(options: KernelOptions): boolean {
+  return launchPasses.some((pass) => isOn(options[switches[pass]]));
+}
+
+function isOn(value: unknown): boolean {
+  return value !== undefined && value !== false;
+}
 
 /** What a pass sees: every option with its default filled in. */
 export interface PassOptions extends Record<keyof typeof counts, number> {
@@ -102,11 +119,9 @@ export interface PassOptions extends Record<keyof typeof counts, number> {
 }
 
 export function passesOf(options: KernelOptions): string[] {
-  const { removeLaunches, aggregate } = options;
-  const all = { ...options, aggregate: aggregate ?? removeLaunches === true };
-  return Object.entries(switches).flatMap(([pass, key]) =>
-    all[key] === undefined || all[key] === false ? [] : [pass],
-  );
+  const { removeLaunches, takeTurns, aggregate } = options;
+  const all = { ...options, aggregate: aggregate ?? (removeLaunches === true || takeTurns) };
+  return Object.entries(switches).flatMap(([pass, key]) => (isOn(all[key]) ? [pass] : []));
 }
 
 export class Settings {
@@ -136,7 +151,11 @@ export class Settings {
     const isOff = child !== undefined && this.stated(child).off;
     const chosen = { ...this.chosen.get(keyOf(fn)), ...(child && this.chosen.get(keyOf(fn, child))) };
     const given: KernelOptions = isOff ? { off: true } : { ...chosen, ...stated };
-    const { pack = true, coarsenStrategy = "strided", removeUnit = "blocks", streams = "relaxed" } = given;
+    const { pack = true, coarsenStrategy = "strided", removeUnit = "blocks" } = given;
+    const isNamed = this.exactly
+      ? !this.exactly.includes("auto") && launchPasses.some((pass) => this.exactly?.includes(pass))
+      : namesLaunchPass(stated);
+    const streams = given.streams ?? (isNamed && !stated.takeTurns ? "relaxed" : "strict");
     const numbers = Object.entries(counts).map(([name, [usual]]) => {
       const value = given[name as keyof typeof counts];
       return [name, typeof value === "number" ? value : usual];

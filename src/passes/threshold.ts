@@ -7,9 +7,9 @@
  * has put work into a stream, its later children go there too.
  */
 
-import { SerialChildren } from "../analysis/serial-children.js";
 import { intendedThreads } from "../analysis/thread-count.js";
 import { Runtime } from "./common/runtime-calls.js";
+import { StreamRule } from "./common/stream-rule.js";
 import { Analyses, type Pass, type PassContext, sitesFor } from "./pass.js";
 import { displayName, Refusal } from "./remarks.js";
 import { MOST_ITEMS } from "./schedule/job.js";
@@ -29,10 +29,10 @@ const CYCLES_PER_NANOSECOND = 1.4;
 function run(context: PassContext): boolean {
   const { module, remarks } = context;
   const analyses = new Analyses(module);
-  const serial = new SerialChildren(module, analyses.of);
+  const rule = new StreamRule(analyses);
   const sites = sitesFor(context, analyses, "threshold").flatMap((parent) => parent.sites);
   const assignments = sites.flatMap(({ site, options }): Assignment[] => {
-    const plan = planTakeOver(options, analyses, serial, site);
+    const plan = planTakeOver(context, options, rule, site);
     const subject = `small launches of '${displayName(site.child)}'`;
     if (plan instanceof Refusal) {
       remarks.add(plan.id, site.call, plan.describe(`${subject} not run in the parent`));
@@ -41,6 +41,7 @@ function run(context: PassContext): boolean {
     const isAdaptive = options.given.threshold === "adaptive";
     const limit = isAdaptive ? "where a launch would take longer" : `below ${options.threshold} threads`;
     remarks.add("threshold", site.call, `${subject} run in the parent, ${limit}`);
+    rule.accept(remarks, options, site);
     return [{ ...plan, scope: "thread", choose: isAdaptive ? byBacklog(context) : bySize(plan, options.threshold) }];
   });
   if (assignments.length > 0) takeOver(context, assignments);

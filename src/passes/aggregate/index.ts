@@ -4,15 +4,15 @@
  *   each thread: child<<<g, b>>>(x)   =>   each thread: record (g, b, x);   one thread: fused<<<sum of g, max of b>>>(records)
  *
  * A block of `fused` finds its record, and runs the child's body with the indices that it would have had.
- * Legal when the child can be given a virtual body, and when every order that the stream promises is kept; the one
- * order given up is that between different threads' launches into the block's default stream.
+ * Legal when the child can be given a virtual body, and when every order that the stream promises is kept. Different
+ * threads' launches into the block's default stream overlap, so common/stream-rule.ts must allow that.
  * Any launch that is invalid, huge or finds the pool full is made as it was, by its own thread.
  */
 
-import { SerialChildren } from "../../analysis/serial-children.js";
 import { bringTogether } from "../common/bring-together.js";
 import { restream } from "../common/restream.js";
 import { Runtime } from "../common/runtime-calls.js";
+import { StreamRule } from "../common/stream-rule.js";
 import { Analyses, groupOf, type Pass, type PassContext, sitesFor } from "../pass.js";
 import { displayName } from "../remarks.js";
 import { buildCourier } from "./courier.js";
@@ -30,11 +30,11 @@ export const aggregate: Pass = {
 function run(context: PassContext): boolean {
   const { module, target, drafts } = context;
   const analyses = new Analyses(module);
-  const serial = new SerialChildren(module, analyses.of);
+  const rule = new StreamRule(analyses);
   const plans = sitesFor(context, analyses, "aggregate").map(({ fn, sites }) =>
-    planParent(context, analyses, serial, fn, sites),
+    planParent(context, analyses, rule, fn, sites),
   );
-  report(context, plans);
+  report(context, rule, plans);
 
   const runtime = new Runtime(context);
   const kernels = new FusedKernels(context, runtime);
@@ -55,14 +55,14 @@ function run(context: PassContext): boolean {
   return active.length > 0;
 }
 
-function report({ remarks, drafts }: PassContext, plans: readonly ParentPlan[]): void {
+function report({ remarks, drafts }: PassContext, rule: StreamRule, plans: readonly ParentPlan[]): void {
   // With -fgpu-rdc a device function stays behind, for other files, after it has been inlined into its kernels.
   const inKernels = new Set(
     plans.filter(({ fn }) => fn.isKernel).flatMap(({ outcomes }) => outcomes.map(({ site }) => site.child)),
   );
   for (const { fn, options, outcomes } of plans) {
     const isLeftOver = !fn.isKernel && drafts.callsOf(fn).length === 0;
-    for (const { site, refusal, granularity, isPacked, narrowedBecause } of outcomes) {
+    for (const { site, options: own, refusal, granularity, isPacked, narrowedBecause } of outcomes) {
       const { call, child } = site;
       if (isLeftOver && inKernels.has(child)) continue;
       if (refusal) {
@@ -72,6 +72,7 @@ function report({ remarks, drafts }: PassContext, plans: readonly ParentPlan[]):
       const subject = `launches of '${displayName(child)}'`;
       const group = granularity === "multiblock" ? `${options.groupSize} blocks` : granularity;
       remarks.add("aggregate", call, `${subject} aggregated per ${group}`);
+      rule.accept(remarks, own, site);
       if (isPacked)
         remarks.add("pack", call, `${subject} packed: each takes only as many lanes as it has threads at work`);
       if (narrowedBecause) remarks.add("narrow-aggregation", call, `${subject} ${narrowedBecause}`);

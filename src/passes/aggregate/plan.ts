@@ -17,14 +17,13 @@ import { hasSingleThread, isInOneBlock } from "../../analysis/guards.js";
 import type { LaunchSite } from "../../analysis/launch-sites.js";
 import { TOGETHER } from "../../analysis/launch-sites.js";
 import { type Itinerary, type Meeting, planMeetings, type Stop } from "../../analysis/meetings.js";
-import type { SerialChildren } from "../../analysis/serial-children.js";
 import { type StreamUse, streamsOf } from "../../analysis/streams.js";
 import type { Block, Fn, Instruction, Value } from "../../llvm/index.js";
 import { unpinnedAxes } from "../common/lone-launcher.js";
-import { overlapRefusal } from "../common/overlap.js";
 import type { StreamChange } from "../common/restream.js";
 import type { Scope } from "../common/runtime-calls.js";
 import { architectureRefusal, bodyRefusal, whyNoMeeting } from "../common/site-refusals.js";
+import type { StreamRule } from "../common/stream-rule.js";
 import { type Analyses, groupOf, type PassContext } from "../pass.js";
 import { Refusal } from "../remarks.js";
 import type { Granularity, PassOptions } from "../settings.js";
@@ -90,7 +89,7 @@ interface Candidate {
 export function planParent(
   context: PassContext,
   analyses: Analyses,
-  serial: SerialChildren,
+  rule: StreamRule,
   fn: Fn,
   outcomes: Outcome[],
 ): ParentPlan {
@@ -98,7 +97,7 @@ export function planParent(
   const { aggregate } = options;
   const group = groupOf(aggregate);
   const facts = analyses.of(fn);
-  let candidates = findCandidates(context, facts, serial, outcomes);
+  let candidates = findCandidates(context, facts, rule, outcomes);
 
   // Turning a site down changes what the others may do, so go round until all that are left have something to gain.
   for (;;) {
@@ -136,19 +135,14 @@ export function planParent(
 }
 
 /** The sites that may be fused; the others' outcomes get their refusals. */
-function findCandidates(
-  { target }: PassContext,
-  facts: Facts,
-  serial: SerialChildren,
-  outcomes: Outcome[],
-): Candidate[] {
+function findCandidates({ target }: PassContext, facts: Facts, rule: StreamRule, outcomes: Outcome[]): Candidate[] {
   const mayDelay = delayTest(facts);
   const candidates = outcomes.flatMap((outcome): Candidate[] => {
     const { site, options } = outcome;
     const stream = architectureRefusal(target) ?? planStream(facts, site);
     outcome.refusal = stream instanceof Refusal ? stream : bodyRefusal(facts.effects, site.child);
     if (stream instanceof Refusal || outcome.refusal) return [];
-    const overlap = stream.isShared ? overlapRefusal(options, serial, site) : undefined;
+    const overlap = stream.isShared ? rule.refusal(options, site) : undefined;
     const thinAxes = overlap && unpinnedAxes(facts, site.call.block);
     if (overlap && !thinAxes && !hasSingleThread(facts, site.call.block, "block")) outcome.refusal = overlap;
     if (outcome.refusal) return [];

@@ -7,7 +7,7 @@
 import { Effect } from "../../analysis/effect-kinds.js";
 import type { Facts } from "../../analysis/facts.js";
 import type { LaunchSite } from "../../analysis/launch-sites.js";
-import { streamsOf } from "../../analysis/streams.js";
+import { handOversIn, streamsOf } from "../../analysis/streams.js";
 import type { Instruction } from "../../llvm/index.js";
 import type { StreamPlan } from "./stream-order.js";
 
@@ -35,7 +35,7 @@ export function planReach(facts: Facts, sites: ReadonlyMap<LaunchSite, Collectab
   ].filter((call) => !unordered.has(call));
   const [isBeforeWork, isAfterWork] = [cfg.leadsTo(queued), cfg.follows(queued)];
   const isObserved = cfg.leadsTo(facts.having(Effect.readsLastError | Effect.waitsForChildren));
-  const hasLooseSync = facts.having(Effect.warpSync | Effect.otherBarrier).some((it) => isAfterWork(it));
+  const hasLooseSync = handOversIn(facts).some((it) => isAfterWork(it));
 
   const obstacle = (call: Instruction, { stream, meets, isDelayable }: Collectable): string | undefined => {
     if (!facts.fn.isKernel || facts.having(Effect.exits).length > 0)

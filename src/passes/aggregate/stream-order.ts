@@ -8,7 +8,7 @@
 import { Effect } from "../../analysis/effect-kinds.js";
 import type { Facts } from "../../analysis/facts.js";
 import type { LaunchSite } from "../../analysis/launch-sites.js";
-import { type StreamUse, streamsOf } from "../../analysis/streams.js";
+import { handOversIn, type StreamUse, streamsOf } from "../../analysis/streams.js";
 import { must } from "../../support/errors.js";
 import type { StreamChange } from "../common/restream.js";
 import { Refusal } from "../remarks.js";
@@ -18,10 +18,7 @@ export interface StreamPlan {
   kind: "block" | "perThread" | "fireAndForget" | "private";
   /** Whether a later launch may have to run after this one. */
   isOrdered: boolean;
-  /**
-   * Whether the program had other threads' launches in the same stream. The per-thread stream counts, because no
-   * document confirms that it is one per thread on the device.
-   */
+  /** Whether the program had other threads' launches in the same stream. */
   isShared: boolean;
   changes: StreamChange[];
 }
@@ -29,9 +26,9 @@ export interface StreamPlan {
 export function planStream(facts: Facts, site: LaunchSite): StreamPlan | Refusal {
   const streams = streamsOf(facts);
   const use = must(streams.useAt(site.call), "a site's stream");
-  const moveAll = (isShared: boolean): StreamPlan => {
+  const moveAll = (): StreamPlan => {
     const changes = streams.sharing(use).map((member): StreamChange => ({ use: member, to: "block" }));
-    return { kind: "block", isOrdered: true, isShared, changes };
+    return { kind: "block", isOrdered: true, isShared: false, changes };
   };
   switch (use.kind) {
     case "block":
@@ -39,7 +36,7 @@ export function planStream(facts: Facts, site: LaunchSite): StreamPlan | Refusal
     case "fireAndForget":
       return { kind: "fireAndForget", isOrdered: false, isShared: false, changes: [] };
     case "private":
-      if (!streams.isAlone(use)) return moveAll(false);
+      if (!streams.isAlone(use)) return moveAll();
       if (use.api.generation === "cdp1") return { kind: "private", isOrdered: false, isShared: false, changes: [] };
       return { kind: "fireAndForget", isOrdered: false, isShared: false, changes: [{ use, to: "fireAndForget" }] };
     case "perThread":
@@ -50,7 +47,7 @@ export function planStream(facts: Facts, site: LaunchSite): StreamPlan | Refusal
           "launch into cudaStreamFireAndForget if their order does not matter",
         );
       }
-      return streams.isAlone(use) ? { kind: "perThread", isOrdered: true, isShared: true, changes: [] } : moveAll(true);
+      return streams.isAlone(use) ? { kind: "perThread", isOrdered: true, isShared: false, changes: [] } : moveAll();
     case "tail":
       return new Refusal("tail-launch", "tail launches run one after another, each when the one before is complete");
     case "unknown":
@@ -70,11 +67,11 @@ export function delayTest(facts: Facts): (site: LaunchSite, stream: StreamPlan) 
   const streams = streamsOf(facts);
   const isObserved = cfg.leadsTo(facts.having(Effect.readsLastError | Effect.waitsForChildren));
   const mayQueue = ({ kind }: StreamUse): boolean => kind !== "fireAndForget" && kind !== "tail";
-  // After a warp operation or an unaligned barrier, another thread may launch at any place in the code.
+  // After a fence, a warp operation or an unaligned barrier, another thread may launch at any place in the code.
   const isOvertaken = cfg.leadsTo([
     ...streams.uses.filter(mayQueue).map(({ call }) => call),
     ...streams.hiddenUses,
-    ...facts.having(Effect.warpSync | Effect.otherBarrier),
+    ...handOversIn(facts),
   ]);
   return ({ call }, { kind, isOrdered }) =>
     kind !== "private" && !call.isUsed && !isObserved(call) && !(isOrdered && isOvertaken(call));

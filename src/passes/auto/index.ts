@@ -6,12 +6,12 @@
  */
 
 import { launchingFunctions, sitesAmong } from "../../analysis/launch-sites.js";
-import { SerialChildren } from "../../analysis/serial-children.js";
 import type { Fn } from "../../llvm/index.js";
 import { formLoops } from "../common/loop-form.js";
+import { StreamRule } from "../common/stream-rule.js";
 import { Analyses, type Pass, type PassContext, SETTLED, sitesFor } from "../pass.js";
 import { displayName } from "../remarks.js";
-import { formatKernelOptions, type KernelOptions } from "../settings.js";
+import { formatKernelOptions, type KernelOptions, namesLaunchPass } from "../settings.js";
 import { chooseForKernel } from "./kernels.js";
 import { chooseForSites } from "./sites.js";
 
@@ -22,16 +22,16 @@ function run(context: PassContext): boolean {
   const isNew = (fn: Fn): boolean => settings.of(fn).runs.has("auto") && !fn.attributes.has(SETTLED);
   const kernels = module.functions.filter((fn) => fn.isKernel && fn.hasKnownBody && isNew(fn));
   const analyses = new Analyses(module);
-  const serial = new SerialChildren(module, analyses.of);
+  const rule = new StreamRule(analyses);
   const settled = launchingFunctions(module).filter((fn) => fn.attributes.has(SETTLED));
   const nested = new Set(settled.flatMap((fn) => sitesAmong(fn.instructions).map(({ child }) => child)));
   for (const { fn, sites } of sitesFor(context, analyses, "auto").filter((it) => !settled.includes(it.fn))) {
     const chosen = new Set<Fn>();
     for (const { site, options } of sites) {
       nested.add(fn).add(site.child);
-      if (choosesLaunches(options.given) || chosen.has(site.child)) continue;
+      if (namesLaunchPass(options.given) || options.given.takeTurns || chosen.has(site.child)) continue;
       const own = sites.filter((it) => it.site.child === site.child).map((it) => it.site);
-      const { options: choice, reason } = chooseForSites(target, options, analyses, serial, own);
+      const { options: choice, reason } = chooseForSites(context, options, rule, own);
       settings.choose(choice, fn, site.child);
       // For the launches that come into the function with the children that it takes over.
       if (choice.removeLaunches) settings.choose({ aggregate: "block" }, fn);
@@ -59,10 +59,6 @@ function run(context: PassContext): boolean {
     }
   }
   return false;
-}
-
-function choosesLaunches({ aggregate, threshold, coarsen, removeLaunches, promote }: KernelOptions): boolean {
-  return [aggregate, threshold, coarsen, removeLaunches, promote].some(Boolean);
 }
 
 function flagsOf(options: KernelOptions): string {

@@ -3,7 +3,7 @@ import type { Induction, LoopValues } from "../../analysis/loop-values.js";
 import { type Atom, ITERATION, type Polynomial } from "../../analysis/polynomials.js";
 import type { TripCount } from "../../analysis/recurrences.js";
 import { type Builder, dropPromises, type Type, type Value } from "../../llvm/index.js";
-import { must } from "../../support/errors.js";
+import { asInteger, buildPolynomial } from "./polynomial-values.js";
 
 export class LoopArithmetic {
   /** @param outside gives each value from before the loop as the builder's place knows it */
@@ -38,12 +38,7 @@ export class LoopArithmetic {
 
   /** An integer or a pointer as an integer of some type. */
   integer(value: Value, type: Type, signed = false): Value {
-    const { builder } = this;
-    if (value.type.kind !== "pointer") {
-      return signed && value.type.bits < type.bits ? builder.cast("sext", value, type) : builder.resize(value, type);
-    }
-    const generic = value.type.addressSpace ? builder.cast("addrspacecast", value, builder.context.ptr) : value;
-    return builder.cast("ptrtoint", generic, type);
+    return asInteger(this.builder, value, type, signed);
   }
 
   /**
@@ -51,21 +46,12 @@ export class LoopArithmetic {
    * @param find gives the other atoms' values
    */
   evaluate(
-    { terms }: Polynomial,
+    polynomial: Polynomial,
     type: Type,
     given: ReadonlyMap<Atom, Value> = new Map(),
     find: (value: Value) => Value = this.inIteration(0),
   ): Value {
-    const { builder } = this;
-    const atomValue = (atom: Atom): Value =>
-      atom.value ? this.integer(find(atom.value), type, atom.signed) : must(given.get(atom), "an atom's value");
-    const products = terms.map(({ atoms, factor }) =>
-      atoms.reduce(
-        (product, atom) => builder.binary("mul", atomValue(atom), product),
-        builder.context.int(factor, type),
-      ),
-    );
-    return products.reduce((sum, product) => builder.binary("add", product, sum), builder.context.zero(type));
+    return buildPolynomial(this.builder, polynomial, type, given, find);
   }
 
   /** How far the counter is from its bound when it is first tested, and how far an iteration brings it. */

@@ -64,6 +64,8 @@ export const runtimeSignatures = {
   open_job: "v p",
   leave_job: "v p",
   take_piece: "p piip",
+  block_hull: "v piip",
+  spans_meet: "i piipp",
   admit_launch: "i pii",
   heap_take: "p pipii",
   heap_return: "i pp",

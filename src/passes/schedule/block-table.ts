@@ -120,6 +120,17 @@ export class BlockTable {
     );
   }
 
+  /** The block's threads share one job at a time, in place of `help`. None may have exited. */
+  shareEach(end: Instruction, isOrdered: boolean): void {
+    const { walk, results } = this.share;
+    const warp = new WarpCalls(this.team.module);
+    this.forEachJob(end, (builder, { items, captures }, last) => {
+      const { rank, count } = warp.threadInBlock(builder);
+      walk.build(last, { first: rank, stride: count, limit: items }, captures, results);
+      if (isOrdered) warp.syncBlock(builder);
+    });
+  }
+
   /** Waits for the helpers, and gives owners their results. */
   close(end: Instruction): void {
     const { module } = this.team;

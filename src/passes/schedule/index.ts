@@ -25,21 +25,22 @@ const TIDY = "sroa<modify-cfg>,early-cse,instcombine<no-verify-fixpoint>,simplif
 const LARGEST_TABLE = 4096;
 
 /** Inlines what outlined functions call, and leaves them in the form that `scheduleJobs` needs. */
-export function tidyOutlined(
-  { module, target, drafts }: PassContext,
-  outlined: readonly Fn[],
-  edit?: (fn: Fn) => void,
-): void {
+export function tidyOutlined(context: PassContext, outlined: readonly Fn[], edit?: (fn: Fn) => void): void {
   // Nothing calls them yet, so the inliner would delete them.
   for (const fn of outlined) fn.linkage = "external";
-  drafts.inlineBodies();
+  context.drafts.inlineBodies();
   for (const fn of outlined) {
     fn.linkage = "internal";
     edit?.(fn);
-    target.run(fn, TIDY);
-    for (const local of fn.entry.instructions.filter((it) => it.opcode === "alloca" && it !== fn.entry.first))
-      Builder.before(module.context, fn.entry.first).move(local);
+    tidyItem(context, fn);
   }
+}
+
+/** The same for one that has nothing to inline. */
+export function tidyItem({ module, target }: PassContext, fn: Fn): void {
+  target.run(fn, TIDY);
+  for (const local of fn.entry.instructions.filter((it) => it.opcode === "alloca" && it !== fn.entry.first))
+    Builder.before(module.context, fn.entry.first).move(local);
 }
 
 /** Whether a block can meet at all these places, and has shared memory to spare for a table and `besides` more bytes. */

@@ -21,6 +21,9 @@ export interface Work {
   item: Fn;
   /** The results that items fold their parts into. */
   folds: readonly TypedFold[];
+  /** Instead of those: results that stay with whichever thread does an item, for a caller that wants the block's.
+   * None of its threads may have exited, and a barrier must follow the job. */
+  pooled?: readonly TypedFold[];
 }
 
 export interface Job {
@@ -43,6 +46,8 @@ export interface Job {
   finish?: Fn;
   /** Each item takes the whole block, and the job must be done even if only the block can meet. */
   takesBlock?: boolean;
+  /** The block finishes each job before it starts the next. None of its threads may have exited. */
+  isOrdered?: boolean;
   /** At grid scope, whether a block takes all of a job and not a piece. */
   isIndivisible?: boolean;
 }

@@ -32,7 +32,7 @@ import { BlockTable } from "./block-table.js";
 import { buildGridQueue } from "./grid-queue.js";
 import type { Job, Work } from "./job.js";
 import { FIRST_ITEM } from "./outline.js";
-import type { Walk } from "./walk.js";
+import { LONG_LOOP, type Walk } from "./walk.js";
 import { buildPackedTier, buildWarpTier, newRecord, type Share, type Team } from "./warp-tiers.js";
 
 /** In weighed instructions: a job that is not worth a look, deciding to share, a packed round, and each fold in one. */
@@ -43,8 +43,9 @@ const BLOCK_RELUCTANCE = 2;
 const Rounds = { warp: 0.75, block: 4 } as const;
 /** What a group may spend on its jobs before a launch, which takes about 22,000 cycles to start, is faster. */
 const PATIENCE_CYCLES = 40_000;
+/** The longest jobs of a scan that stay with their owner, and within its warp. */
+const SCAN = { owner: 16, warp: 256 } as const;
 const MOST_FOR_A_THREAD = 2048;
-const LONG_LOOP = 4;
 /** A grid of this many threads keeps the device busy as it is, so its blocks wait longer before they launch. */
 const BUSY_GRID = { threads: 32_768, patience: 3 } as const;
 
@@ -96,11 +97,13 @@ class Scheduler {
       const value = this.group ? builder.freeze(values[index]) : values[index];
       builder.store(type.bits ? builder.resize(value, type) : value, builder.offset(captures, offset), 4);
     }
-    clearResults(builder, job.work.folds, results);
+    clearResults(builder, job.work.pooled ?? job.work.folds, results);
 
     if (countLoop) call.replaceWith(builder.resize(this.buildBesideLoop(countLoop), context.i32));
+    else if (job.work.pooled) this.buildScan(call);
     else {
-      const buildRound = (end: Instruction): void => (job.takesBlock ? this.buildTurns(end) : this.buildRound(end));
+      const buildRound = (end: Instruction): void =>
+        job.takesBlock || job.isOrdered ? this.buildTurns(end) : this.buildRound(end);
       if (job.scope === "grid") buildGridQueue(this.runtime, job, walk, { captures, items: left }, buildRound);
       else buildRound(call);
       if (finish) outline.call(builder, finish, context.int(0), captures, results);
@@ -114,6 +117,30 @@ class Scheduler {
     buildCountedLoop(this.context, end, builder.load(this.context.i32, this.left), "serial", (inner, index) =>
       this.walk.buildOne(inner, index, this.captures, this.results),
     );
+  }
+
+  /** Items that only read are not worth a decision: the block shares long jobs, a warp middling ones, an owner the rest. */
+  private buildScan(end: Instruction): void {
+    const { context, runtime, warp, walk, captures, results } = this;
+    const builder = Builder.before(context, end);
+    const zero = context.int(0);
+    const items = builder.load(context.i32, this.left);
+    const team = this.teamOf(warp.ballot(builder, context.int(-1), context.bool(true)));
+    const isHuge = builder.compare("ugt", items, SCAN.warp);
+    const isOwn = builder.compare("ule", items, SCAN.owner);
+    const table = new BlockTable(runtime, team, must(this.table, "a table"), { walk, items, results }, end, isHuge);
+    walk.build(
+      end,
+      { first: zero, stride: context.int(1), limit: builder.select(isOwn, items, zero) },
+      captures,
+      results,
+    );
+    buildWarpTier(team, end, {
+      walk,
+      results,
+      items: builder.select(builder.binary("or", isOwn, table.isPosted), zero, items),
+    });
+    table.shareEach(end, false);
   }
 
   /** A group whose warps are even pays three instructions. Returns whether this thread's job was done. */
@@ -270,7 +297,7 @@ class Scheduler {
     });
   }
 
-  /** For items that take the whole block. Jobs that find the table full wait for its next use. */
+  /** For jobs or items that take the whole block. Jobs that find the table full wait for its next use. */
   private buildTurns(end: Instruction): void {
     const { context, runtime, left } = this;
     let items: Value;
@@ -288,7 +315,8 @@ class Scheduler {
         last,
         builder.isSet(items),
       );
-      table.takeTurns(last);
+      if (this.job.takesBlock) table.takeTurns(last);
+      else table.shareEach(last, true);
       builder.store(builder.select(table.isPosted, context.int(0), items), left);
     });
   }

@@ -31,6 +31,8 @@ import { Analyses } from "../pass.js";
 import type { Work } from "./job.js";
 import { type Outline, Slot } from "./outline.js";
 
+/** Where it would be costly to underrate a loop of unknown length, it is taken to be this much longer than usual. */
+export const LONG_LOOP = 4;
 const BATCH = 4;
 /** A longer start has loads enough of its own, or would waste too much where a batch is not full. */
 const LONGEST_START = { loads: 4, instructions: 48 };

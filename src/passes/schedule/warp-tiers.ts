@@ -46,7 +46,7 @@ export function buildWarpTier(team: Team, end: Instruction, { walk, items, resul
   const [warp, builder] = [new WarpCalls(module), Builder.before(module.context, end)];
   const { folds } = walk.work;
   warp.forEachLane(end, warp.ballot(builder, members, builder.isSet(items)), (inner, owner, last) => {
-    const { captures, parts } = borrow(team, inner, walk, members, owner);
+    const { captures, parts } = borrow(team, inner, { walk, results }, members, owner);
     walk.build(
       last,
       { ...warp.placeAmong(inner, members), limit: warp.shuffle(inner, members, items, owner) },
@@ -81,7 +81,7 @@ export function buildPackedTier(runtime: Runtime, team: Team, end: Instruction, 
     const place = inner.binary("add", base, lane, "place");
     const owner = runtime.call(inner, "find_lane", through, place);
     const first = inner.binary("sub", place, warp.shuffle(inner, all, start, owner), "unit");
-    const { captures, parts } = borrow(team, inner, walk, all, owner);
+    const { captures, parts } = borrow(team, inner, { walk, results }, all, owner);
     const length = walk.grain > 1 ? warp.shuffle(inner, all, items, owner) : undefined;
     buildIf(context, last, inner.compare("ult", place, total), "unit", (unit, at) => {
       if (length) walk.build(at, { first, stride: unitsOf(unit, length), limit: length }, captures, parts);
@@ -110,17 +110,24 @@ export function buildPackedTier(runtime: Runtime, team: Team, end: Instruction, 
 function borrow(
   team: Team,
   builder: Builder,
-  walk: Walk,
+  share: Omit<Share, "items">,
   members: Value,
   owner: Value,
 ): { captures: Value; parts: Value } {
-  const [captures, parts] = [newRecord(builder, team.recordBytes), newResults(builder, walk.work.folds.length)];
+  const captures = newRecord(builder, team.recordBytes);
   const within = (record: Value) => (offset: number) => builder.offset(record, offset);
-  copyWords(builder, walk.words, within(team.captures), within(captures), (word) =>
+  copyWords(builder, share.walk.words, within(team.captures), within(captures), (word) =>
     new WarpCalls(team.module).shuffle(builder, members, word, owner),
   );
-  clearResults(builder, walk.work.folds, parts);
-  return { captures, parts };
+  return { captures, parts: partsFor(builder, share) };
+}
+
+/** Where a helper folds the items that it does for another thread. */
+function partsFor(builder: Builder, { walk: { work }, results }: Omit<Share, "items">): Value {
+  if (work.pooled) return results;
+  const parts = newResults(builder, work.folds.length);
+  clearResults(builder, work.folds, parts);
+  return parts;
 }
 
 function keepIf(builder: Builder, condition: Value, value: Value, address: Value): void {

@@ -6,19 +6,18 @@ import { apiFunction } from "../../analysis/device-api.js";
 import { Effect, STREAM_WORK, SYNCHRONISES } from "../../analysis/effect-kinds.js";
 import type { Facts } from "../../analysis/facts.js";
 import { reachableFrom } from "../../analysis/graph.js";
-import { type LaunchSite, sitesAmong } from "../../analysis/launch-sites.js";
-import type { SerialChildren } from "../../analysis/serial-children.js";
-import { streamsOf } from "../../analysis/streams.js";
+import { LaunchSite, sitesAmong } from "../../analysis/launch-sites.js";
+import { handOversIn, type StreamUse, streamsOf } from "../../analysis/streams.js";
 import type { Fn, Instruction } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
 import { type CountPlan, cooperationRefusal, planCount } from "../common/child-threads.js";
 import { type LaunchLimits, limitsOf } from "../common/launch-limits.js";
 import { unpinnedAxes } from "../common/lone-launcher.js";
-import { overlapRefusal } from "../common/overlap.js";
 import { cacheRefusal } from "../common/read-only-cache.js";
 import { planRepeat, type RepeatPlan } from "../common/repeat-body.js";
 import { bodyRefusal } from "../common/site-refusals.js";
-import type { Analyses } from "../pass.js";
+import type { StreamRule } from "../common/stream-rule.js";
+import type { Analyses, PassContext } from "../pass.js";
 import { Refusal } from "../remarks.js";
 import type { PassOptions } from "../settings.js";
 
@@ -44,12 +43,13 @@ const MOST_POSTED_BYTES = 1024;
 
 /** @param hasBlock whether a block could take a child whose threads cooperate */
 export function planTakeOver(
+  { settings }: PassContext,
   options: PassOptions,
-  analyses: Analyses,
-  serial: SerialChildren,
+  rule: StreamRule,
   site: LaunchSite,
   hasBlock = false,
 ): TakeOver | Refusal {
+  const { analyses } = rule;
   const { call, child } = site;
   const facts = analyses.of(call.fn);
   const streams = streamsOf(facts);
@@ -62,49 +62,71 @@ export function planTakeOver(
       "create the stream in the launching thread",
     );
   }
+  const plan = planInlining(analyses, site, hasBlock);
+  if (plan instanceof Refusal) return plan;
+
+  const isShared = use.kind === "block";
+  const others = workBeside(facts, use);
+  const syncsAfterWork = facts.having(SYNCHRONISES).filter(facts.cfg.follows(others));
+  const followsOthers = facts.cfg.follows(syncsAfterWork)(call) || mayBeHandedOver(facts, others, call);
+  if (isShared ? !call.fn.isKernel || followsOthers : use.kind === "perThread" && !call.fn.isKernel) {
+    return new Refusal(
+      "earlier-work",
+      "other threads, or the caller, may have put work into the stream that must run first",
+    );
+  }
+  const overlap = rule.refusal(options, site);
+  // One thread's children keep their turns, if no other thread uses the stream.
+  const sharers = others.map(({ block }) => block);
+  const thinAxes = overlap ? unpinnedAxes(facts, call.block, sharers) : [];
+  if (overlap && !thinAxes) return overlap;
+  const refusal = borrowingRefusal(analyses, site, facts.cfg.leadsTo(others)(call));
+  if (refusal) return refusal;
+  // The child's threads leave their blocks, and so their blocks' streams.
+  const needsOwnStream = ({ kind, call }: StreamUse): boolean => {
+    const inner = LaunchSite.at(call);
+    return kind === "block" && (!inner || rule.refusal(settings.of(child, inner.child), inner) !== undefined);
+  };
+  if (streamsOf(analyses.of(child)).uses.some(needsOwnStream))
+    return new Refusal("child-launches", "the kernel's own launches take turns in its blocks' streams");
+  return { ...plan, thinAxes: thinAxes ?? [] };
+}
+
+/** The part of a plan that does not depend on what other threads put into the stream. See also `borrowingRefusal`. */
+export function planInlining(analyses: Analyses, site: LaunchSite, hasBlock: boolean): TakeOver | Refusal {
+  const { call, child } = site;
   const refusal = bodyRefusal(analyses.effects, child) ?? cacheRefusal(analyses.of(child), "its parent");
   if (refusal) return refusal;
   const cooperation = cooperationRefusal(analyses.of(child));
   const repeat = cooperation && (hasBlock ? planBlockWork(analyses, site) : cooperation);
   if (repeat instanceof Refusal) return repeat;
 
-  const isShared = use.kind === "block" || use.kind === "perThread";
-  const unseen = [...streams.hiddenUses, ...streams.uses.filter(({ kind }) => kind === "unknown").map((it) => it.call)];
-  const isAlone = use.kind === "fireAndForget" || (use.kind === "private" && streams.isAlone(use));
-  const others = isAlone ? [] : [...streams.sharing(use).map((it) => it.call), ...(isShared ? unseen : [])];
-  const syncsAfterWork = facts.having(SYNCHRONISES).filter(facts.cfg.follows(others));
-  if (
-    isShared &&
-    (!call.fn.isKernel || facts.cfg.follows(syncsAfterWork)(call) || mayBeHandedOver(facts, others, call))
-  ) {
-    return new Refusal(
-      "earlier-work",
-      "other threads, or the caller, may have put work into the stream that must run first",
-    );
-  }
-  const overlap = isShared ? overlapRefusal(options, serial, site) : undefined;
-  // One thread's children keep their turns, if no other thread uses the stream.
-  const sharers = others.map(({ block }) => block);
-  const thinAxes = overlap ? unpinnedAxes(facts, call.block, sharers) : [];
-  if (overlap && !thinAxes) return overlap;
-  const hasLaterWork = facts.cfg.leadsTo(others)(call);
+  const facts = analyses.of(call.fn);
+  const use = must(streamsOf(facts).useAt(call), "a site's stream");
+  const others = workBeside(facts, use);
   const isChecked = call.isUsed || !call.fn.isKernel || facts.cfg.leadsTo(facts.having(Effect.readsLastError))(call);
-  const isSynced = facts.cfg.leadsTo(facts.having(Effect.waitsForChildren))(call);
-  return (
-    borrowingRefusal(analyses, site, hasLaterWork) ?? {
-      site,
-      limits: limitsOf(analyses.effects, child),
-      count: repeat ? undefined : countFor(analyses, site),
-      repeat,
-      earlier: others.filter(facts.cfg.leadsTo([call])),
-      isAwaited: hasLaterWork || isChecked || isSynced || (isShared && mayBeFollowed(facts, others, call)),
-      isChecked,
-      thinAxes: thinAxes ?? [],
-    }
-  );
+  const isWaitedFor = facts.cfg.leadsTo([...others, ...facts.having(Effect.waitsForChildren)])(call);
+  return {
+    site,
+    limits: limitsOf(analyses.effects, child),
+    count: repeat ? undefined : countFor(analyses, site),
+    repeat,
+    earlier: others.filter(facts.cfg.leadsTo([call])),
+    isAwaited: isWaitedFor || isChecked || (use.kind === "block" && mayBeFollowed(facts, others, call)),
+    isChecked,
+    thinAxes: [],
+  };
 }
 
-function countFor(analyses: Analyses, { child, launch: { grid, block } }: LaunchSite): CountPlan | undefined {
+/** All that may go into the same stream, the use itself included; nothing if no order holds there. */
+export function workBeside(facts: Facts, use: StreamUse): Instruction[] {
+  const streams = streamsOf(facts);
+  if (use.kind === "fireAndForget" || (use.kind === "private" && streams.isAlone(use))) return [];
+  const unseen = [...streams.hiddenUses, ...streams.uses.filter(({ kind }) => kind === "unknown").map((it) => it.call)];
+  return [...streams.sharing(use).map((it) => it.call), ...(use.kind === "private" ? [] : unseen)];
+}
+
+export function countFor(analyses: Analyses, { child, launch: { grid, block } }: LaunchSite): CountPlan | undefined {
   const count = planCount(analyses.of(child));
   const flat = [grid[1], grid[2], block[1], block[2], ...(count?.index === "thread" ? [grid[0]] : [])];
   return flat.every(({ integer }) => integer === 1) ? count : undefined;
@@ -112,7 +134,7 @@ function countFor(analyses: Analyses, { child, launch: { grid, block } }: Launch
 
 /** Whether another thread may wait for this one, and then put work into the stream at some other place in the code. */
 function mayBeFollowed(facts: Facts, work: readonly Instruction[], call: Instruction): boolean {
-  return work.length > 1 && facts.cfg.leadsTo(facts.having(Effect.warpSync | Effect.otherBarrier))(call);
+  return work.length > 1 && facts.cfg.leadsTo(handOversIn(facts))(call);
 }
 
 /** The parent's threads beyond the child's block stand by, as threads that have returned do. */
@@ -135,14 +157,18 @@ function planBlockWork(analyses: Analyses, { call, child }: LaunchSite): RepeatP
   return repeat instanceof Refusal ? repeat : { ...repeat, barriers: "counted" };
 }
 
-/** Warp operations and unaligned barriers order threads that are at different places in the code. */
+/** Fences, warp operations and unaligned barriers order threads that are at different places in the code. */
 function mayBeHandedOver(facts: Facts, work: readonly Instruction[], call: Instruction): boolean {
-  const loose = facts.having(Effect.warpSync | Effect.otherBarrier);
+  const loose = handOversIn(facts);
   return loose.some(facts.cfg.follows(work)) && facts.cfg.follows(loose)(call);
 }
 
 /** A child that runs in its parent uses the parent's thread, streams and last error. Why that would show, if it would. */
-function borrowingRefusal(analyses: Analyses, { call, child }: LaunchSite, hasLaterWork: boolean): Refusal | undefined {
+export function borrowingRefusal(
+  analyses: Analyses,
+  { call, child }: LaunchSite,
+  hasLaterWork: boolean,
+): Refusal | undefined {
   const { effects } = analyses;
   const own = effects.ofFunction(child);
   if (own & Effect.exits)

@@ -4,8 +4,8 @@
  *   child<<<g, b>>>(x)   =>   if (it is valid and chosen) job(items, body(x)); else child<<<g, b>>>(x)
  */
 
-import { LaunchSite, Operand } from "../../analysis/launch-sites.js";
-import { Builder, buildIf, type Context, type Fn, type Instruction, type Value } from "../../llvm/index.js";
+import { Operand } from "../../analysis/launch-sites.js";
+import { Builder, buildIf, type Instruction, type Module, type Value } from "../../llvm/index.js";
 import { WARP_SIZE } from "../../ptx/occupancy.js";
 import { must } from "../../support/errors.js";
 import { countThreads, type ThreadCount } from "../common/child-threads.js";
@@ -13,6 +13,7 @@ import { newResults } from "../common/folds.js";
 import { markFinal } from "../common/launch-calls.js";
 import { checkLaunch } from "../common/launch-limits.js";
 import { whenThin } from "../common/lone-launcher.js";
+import type { RepeatPlan } from "../common/repeat-body.js";
 import { Runtime } from "../common/runtime-calls.js";
 import { volumeOf } from "../common/virtual-body.js";
 import { WarpCalls } from "../common/warp-calls.js";
@@ -24,6 +25,7 @@ import { Walk } from "../schedule/walk.js";
 import { ChildItems } from "./child-item.js";
 import { foldAtomics } from "./fold-atomics.js";
 import type { TakeOver } from "./plan.js";
+import { QueuedFlags } from "./queued-flags.js";
 import { Spill } from "./spill.js";
 
 /** What a pass makes of a site that may be taken over. */
@@ -55,7 +57,7 @@ export function takeOver(context: PassContext, assignments: readonly Assignment[
   // All of a function's values are outlined before the function changes.
   const spills = outlined.map(({ walker, outline }) => walker?.build(outline));
 
-  const flags = new Map<Fn, Value>();
+  const flags = new QueuedFlags(module.context);
   const jobs = outlined.map(({ assignment, outline, item }, index): Job => {
     const { scope, repeat, isIndivisible } = assignment;
     const { folds, finish } =
@@ -73,11 +75,7 @@ export function takeOver(context: PassContext, assignments: readonly Assignment[
       takesBlock: repeat !== undefined,
     };
   });
-  for (const work of new Set(assignments.flatMap(({ earlier }) => earlier))) {
-    const [builder, flag] = [Builder.before(module.context, work), must(flags.get(work.fn), "a flag")];
-    const happens = LaunchSite.at(work)?.launch.when ?? module.context.bool(true);
-    builder.store(builder.binary("or", builder.load(module.context.i1, flag), happens), flag);
-  }
+  for (const work of new Set(assignments.flatMap(({ earlier }) => earlier))) flags.setAt(work);
   scheduleJobs(context, jobs);
   for (const { walker } of outlined) walker?.tidy();
 }
@@ -88,7 +86,7 @@ function divert(
   assignment: Assignment,
   outline: Outline,
   walk: Walk,
-  flags: Map<Fn, Value>,
+  flags: QueuedFlags,
 ): Instruction {
   const { module } = pass;
   const { context } = module;
@@ -100,18 +98,9 @@ function divert(
   const total = builder.binary("mul", blocks, threads);
   const size = countThreads(builder, launch, total, count);
   const conditions = [builder.isSet(blocks), size.isBounded];
-  if (repeat) {
-    const { count: room } = new WarpCalls(module).threadInBlock(builder);
-    // A warp operation would wait for the lanes that stand by.
-    const isWhole = builder.compare("eq", builder.binary("and", threads, WARP_SIZE - 1), 0);
-    const isSmaller = builder.both(
-      builder.compare("ult", threads, room),
-      repeat.countsOnAll ? context.bool(false) : repeat.hasWarpOperations ? isWhole : context.bool(true),
-    );
-    conditions.push(builder.binary("or", builder.compare("eq", threads, room), isSmaller));
-  }
+  if (repeat) conditions.push(fitsBlock(module, builder, repeat, launch.block));
   // Once a thread has put work into a stream, its later children go there too.
-  if (earlier.length > 0) conditions.push(builder.not(builder.load(context.i1, queuedFlag(context, call.fn, flags))));
+  if (earlier.length > 0) conditions.push(builder.not(flags.read(builder)));
   let isJob = whenThin(
     module,
     builder,
@@ -143,13 +132,16 @@ function divert(
   });
 }
 
-/** One flag for each piece of earlier work would be exact; one for all only sends a few more children to the stream. */
-function queuedFlag(context: Context, fn: Fn, flags: Map<Fn, Value>): Value {
-  if (!flags.has(fn)) {
-    const builder = Builder.before(context, fn.entry.terminator);
-    const flag = builder.local(context.i1, "queued");
-    builder.at(must(flag.next, "a terminator")).store(context.bool(false), flag);
-    flags.set(fn, flag);
-  }
-  return must(flags.get(fn), "a flag");
+/** Whether the running block can stand in for a block of a child whose threads cooperate. */
+export function fitsBlock(module: Module, builder: Builder, repeat: RepeatPlan, block: readonly Value[]): Value {
+  const { context } = module;
+  const threads = volumeOf(builder, block);
+  const { count: room } = new WarpCalls(module).threadInBlock(builder);
+  // A warp operation would wait for the lanes that stand by.
+  const isWhole = builder.compare("eq", builder.binary("and", threads, WARP_SIZE - 1), 0);
+  const isSmaller = builder.both(
+    builder.compare("ult", threads, room),
+    repeat.countsOnAll ? context.bool(false) : repeat.hasWarpOperations ? isWhole : context.bool(true),
+  );
+  return builder.binary("or", builder.compare("eq", threads, room), isSmaller);
 }

@@ -9,6 +9,7 @@
 import { Builder, buildIf, type Fn, Type, type Value } from "../../llvm/index.js";
 import { clearResults, newResults } from "../common/folds.js";
 import { buildLaunch } from "../common/launch-calls.js";
+import { markOverlapping } from "../common/stream-rule.js";
 import { configureLike, freshName, ownIndices } from "../common/virtual-body.js";
 import { Analyses, type PassContext } from "../pass.js";
 import { tidyScheduled } from "../schedule/index.js";
@@ -86,7 +87,7 @@ export class Spill {
     return parent.define("launch", ({ builder: at, index: count, outside }) => {
       const divideUp = (value: Value, by: number): Value => at.binary("udiv", at.binary("add", value, by - 1), by);
       const [threads, one] = [divideUp(count, each), context.int(1)];
-      buildLaunch(module, at, abi, {
+      const overflow = buildLaunch(module, at, abi, {
         when: at.isSet(count),
         child: kernel,
         grid: [divideUp(threads, WALKER_BLOCK), one, one],
@@ -95,6 +96,8 @@ export class Spill {
         stream: launch.stream,
         pieces: [...this.inputs.map(outside), count, threads],
       });
+      // The jobs that it stands for would have overlapped.
+      markOverlapping(overflow);
     });
   }
 

@@ -7,7 +7,7 @@ import { expandResponseFiles } from "../driver/cc/response-files.js";
 import { optimizing } from "../driver/optimize.js";
 import type { OptimizeOptions } from "../driver/options.js";
 import { reportCrashes } from "../llvm/index.js";
-import type { Remark } from "../passes/remarks.js";
+import { type Remark, unmatchedRemark } from "../passes/remarks.js";
 import { packageVersion } from "../support/files.js";
 import { coloursFor, newCommand, runCommand } from "./main.js";
 import { addOptimizerOptions, choosesPasses, mayWarnOfStreams, readOptimizerOptions } from "./optimizer-options.js";
@@ -55,6 +55,8 @@ await runCommand("dpir-cc", async () => {
       : { ...options, auto: true };
   // Each architecture repeats most of the others' remarks.
   const seen = new Map<string, Remark>();
+  const sources = new Set<string>();
+  let unmatched: string[] | undefined;
   await build(invocation, {
     *optimize(bitcode, target, facts) {
       reportCrashes("dpir-cc");
@@ -63,6 +65,8 @@ await runCommand("dpir-cc", async () => {
       for (const remark of fresh) seen.set(JSON.stringify(remark), remark);
       printRemarks(fresh, reporting);
       saveRemarks([...seen.values()], reporting);
+      sources.add(target.inputName);
+      unmatched = result.unmatched.filter((it) => unmatched?.includes(it) ?? true);
       return result;
     },
     otherInputs: [command.getOptionValue("dpirTuning"), ...(command.getOptionValue("dpirLoadPass") ?? [])],
@@ -71,5 +75,7 @@ await runCommand("dpir-cc", async () => {
     deviceLinkOnly: dpirDeviceLink === true,
     note: (message) => process.stderr.write(`dpir-cc: ${coloursFor(process.stderr).bold("note:")} ${message}\n`),
   });
+  // One command line may serve many files, so this warning can be turned off.
+  if (!invocation.flags.includes("-w")) printRemarks(unmatchedRemark(unmatched ?? [], [...sources]), reporting);
   return 0;
 });

@@ -20,7 +20,7 @@ export function saveRemarks(remarks: readonly Remark[], { remarksFile }: Reporti
 
 function asLine({ file, line, column, message, id, function: name }: Remark): string {
   const { bold } = coloursFor(process.stderr);
-  const [place, within] = line === undefined ? [file, `in '${name}': `] : [`${file}:${line}:${column}`, ""];
+  const [place, within] = line === undefined ? [file, name && `in '${name}': `] : [`${file}:${line}:${column}`, ""];
   const label = isWarning({ id }) ? bold.magenta("warning:") : bold.blue("remark:");
   return `${bold(`${place}:`)} ${label} ${within}${message} [${id}]\n`;
 }

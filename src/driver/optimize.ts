@@ -5,10 +5,10 @@ import { Context, Module, type Target } from "../llvm/index.js";
 import { Drafts } from "../passes/common/drafts.js";
 import { KEEP_LAUNCHABLE } from "../passes/keep-launchable.js";
 import type { Pass, PassContext } from "../passes/pass.js";
-import { displayName, type Remark, Remarks } from "../passes/remarks.js";
+import { displayName, type Remark, Remarks, unmatchedRemark } from "../passes/remarks.js";
 import { type Measurement, needsOriginal, type Regression, ResourceBudget } from "../passes/resources/budget.js";
 import { findChanges } from "../passes/resources/changes.js";
-import { type KernelRule, Settings } from "../passes/settings.js";
+import { type KernelRule, Settings, unmatchedRules } from "../passes/settings.js";
 import { assembling, type MachineCode, registerCapIn } from "../ptx/ptxas.js";
 import { runBlocking, type Steps } from "../ptx/steps.js";
 import { DpirError } from "../support/errors.js";
@@ -47,8 +47,8 @@ export function optimize(
 ): OptimizeResult<Uint8Array>;
 export function optimize(ir: string | Uint8Array, options?: OptimizeOptions): OptimizeResult;
 export function optimize(ir: string | Uint8Array, options: OptimizeOptions = {}): OptimizeResult {
-  const { output, remarks, arch } = runBlocking(optimizing(ir, options));
-  return { output, remarks, arch };
+  const { output, remarks, arch, unmatched } = runBlocking(optimizing(ir, options));
+  return { output, remarks: [...remarks, ...unmatchedRemark(unmatched, [options.inputName ?? "the input"])], arch };
 }
 
 /** What a compiler driver knows of the build around a module. */
@@ -61,6 +61,8 @@ export interface BuildFacts {
 export interface Optimized extends OptimizeResult {
   /** ptxas's work on the PTX, if it had to be measured. */
   assembled?: MachineCode;
+  /** The user's rules that name nothing in this module. */
+  unmatched: string[];
 }
 
 /** `optimize`, for a caller that runs the toolkit's programs in its own way. */
@@ -84,6 +86,7 @@ class Search {
   /** IR output must not depend on which toolkit happens to be installed. */
   private isMeasured: boolean;
   private original: Measurement | undefined;
+  private unmatched: string[] = [];
 
   constructor(
     private readonly input: Input,
@@ -120,13 +123,14 @@ class Search {
   }
 
   /** One run of the pipeline. It has no result if the IR already shows a regression. */
-  private *attempt(budget: ResourceBudget): Steps<OptimizeResult | undefined> {
+  private *attempt(budget: ResourceBudget): Steps<Optimized | undefined> {
     const { input, options, plans, build } = this;
     const { kernels = [], poolSize = DEFAULT_POOL_SIZE, afterPass } = options;
     const chosen = plans.isExhausted ? { ...options, passes: [] } : options;
     const first = Context.use((llvm) => {
       const module = readModule(llvm, input);
       const target = targetOf(module, options.arch);
+      this.unmatched = unmatchedRules(kernels, module.functions);
       const rules = plans.rulesAround([...annotatedRules(module), ...kernels], options);
       const settings = new Settings(options, rules, chosen.passes);
       const passes = pipelineFor(chosen, settings.passes, budget);
@@ -155,7 +159,7 @@ class Search {
     });
   }
 
-  private finish(passes: readonly Pass[], context: PassContext, budget: ResourceBudget): OptimizeResult | undefined {
+  private finish(passes: readonly Pass[], context: PassContext, budget: ResourceBudget): Optimized | undefined {
     const { module, target, remarks } = context;
     budget.isMeasured = this.isMeasured;
     budget.original = this.original;
@@ -164,7 +168,12 @@ class Search {
     if (budget.regressions.length > 0) return undefined;
     remarks.pass = KEEP_LAUNCHABLE;
     this.plans.report(module, remarks);
-    return { output: write(module, target, this.format), remarks: remarks.all, arch: target.arch };
+    return {
+      output: write(module, target, this.format),
+      remarks: remarks.all,
+      arch: target.arch,
+      unmatched: this.unmatched,
+    };
   }
 
   /** If the tools refuse even the input, as when they do not know the architecture, the search starts again without them. */

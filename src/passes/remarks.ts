@@ -97,6 +97,15 @@ export interface Remark {
   column?: number;
 }
 
+/** The warning for rules that name nothing in a compiler's sources. */
+export function unmatchedRemark(patterns: readonly string[], files: readonly string[]): Remark[] {
+  if (patterns.length === 0) return [];
+  const [id, list] = ["unmatched-kernel" as const, patterns.map((it) => `'${it}'`).join(", ")];
+  const rules = patterns.length > 1 ? `the rules for ${list} match` : `the rule for ${list} matches`;
+  const message = `${rules} no kernel here; a pattern must match the whole name, with its namespaces`;
+  return [{ id, kind: remarkKinds[id], pass: "options", message, function: "", symbol: "", file: files.join(", ") }];
+}
+
 /** Why a pass leaves something alone, and what the user can do about it. */
 export class Refusal {
   constructor(

@@ -188,6 +188,16 @@ export class Settings {
   }
 }
 
+/** The rules whose patterns name no function of a module, as `kernel` or `kernel -> child`. */
+export function unmatchedRules(rules: readonly KernelRule[], functions: readonly Fn[]): string[] {
+  const isMissing = (pattern: string | undefined): boolean => {
+    const glob = pattern === undefined || pattern === "*" ? undefined : globOf(pattern);
+    return glob !== undefined && !functions.some((fn) => matches(glob, fn));
+  };
+  const missed = rules.filter(({ kernel, child }) => isMissing(kernel) || isMissing(child));
+  return [...new Set(missed.map(({ kernel, child }) => (child === undefined ? kernel : `${kernel} -> ${child}`)))];
+}
+
 /** The name of the function in the input that a function was generated from, or its own. */
 export function modelOf({ name }: Fn): string {
   return name.replace(/__dpir_\w+$/, "");

@@ -1,7 +1,8 @@
 // Whether the children that a block's threads are about to launch touch the same bytes. Each thread gives the span of
 // its own child. All threads of the block call these, and none may have exited.
 //
-// `rank` is the thread's number in its block of `threads`. `scratch` is 32 spans of shared memory, free again on return.
+// `rank` is the thread's number in its block of `threads`. `scratch` is 32 spans of shared memory, free again on
+// return.
 #pragma once
 #include "primitives.h"
 
@@ -58,7 +59,8 @@ DPIR_EXPORT u32 __dpir_spans_meet(Span *scratch, u32 rank, u32 threads, const Sp
     bool meets = false;
     if (first->from < first->to) {
 #pragma unroll 4
-      for (u32 at = 0; at < min(kWarpSize, threads - start); at++) meets |= meet(*first, scratch[at]) & (start + at != rank);
+      for (u32 at = 0; at < min(kWarpSize, threads - start); at++)
+        meets |= meet(*first, scratch[at]) & (start + at != rank);
     }
     if (syncBlockAndCount(meets)) return true;
   }

@@ -11,8 +11,13 @@ export interface MemoryAccess {
 /** By restrict, by distinct variables, by memory that nothing writes, or by C++'s rules on types. */
 export function neverOverlap(a: MemoryAccess, b: MemoryAccess): boolean {
   if (isOfFixedMemory(a) || isOfFixedMemory(b) || haveOtherTypes(a.instruction, b.instruction)) return true;
-  const others = rootsOf(b.address);
-  return rootsOf(a.address).every((x) => others.every((y) => x !== y && (excludes(x, y) || excludes(y, x))));
+  return areOtherObjects(a.address, b.address);
+}
+
+/** By restrict or by distinct variables. Unlike types, these also keep apart what two launches of a kernel touch. */
+export function areOtherObjects(a: Value, b: Value): boolean {
+  const others = rootsOf(b);
+  return rootsOf(a).every((x) => others.every((y) => x !== y && (excludes(x, y) || excludes(y, x))));
 }
 
 function isOfFixedMemory({ instruction, address, writes }: MemoryAccess): boolean {

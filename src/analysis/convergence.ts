@@ -48,7 +48,12 @@ export class Convergence {
       sync.callee?.hasKnownBody ||
       ((facts.effects.ofInstruction(sync) & Effect.otherBarrier) !== 0 && !sync.callee?.name.endsWith(".all"));
     const involvesAll = (sync: Instruction): boolean => this.isTogether(sync.block) && !isPartial(sync);
-    this.followsHazard = cfg.follows([...spins, ...syncs.filter((sync) => !involvesAll(sync))]);
+    const hazards = [...spins, ...syncs.filter((sync) => !involvesAll(sync))];
+    // Post-dominance takes a dead end for a trap. A thread that waits in one is missing from all that follows the branch.
+    const detours = hazards.flatMap(({ block }) =>
+      block.terminator.opcode === "unreachable" ? cfg.predecessors(block).map((from) => from.terminator) : [],
+    );
+    this.followsHazard = cfg.follows([...hazards, ...detours]);
   }
 
   /** Whether all live threads of the group run this block, equally often. */

@@ -5,7 +5,7 @@ import { Effect } from "./effect-kinds.js";
 import { Effects } from "./effects.js";
 import { Facts } from "./facts.js";
 import { components, isCyclic, reachableFrom } from "./graph.js";
-import { rootsOf } from "./pointers.js";
+import { isDynamicLocal, rootsOf } from "./pointers.js";
 import { exceedsRegisters } from "./register-pressure.js";
 import { waitingInstructions } from "./waiting.js";
 
@@ -25,6 +25,8 @@ export interface Footprint {
   sharedBytes: number;
   sharedPadding: number;
   hasDynamicShared: boolean;
+  /** Whether it allocates stack space at run time, which the tools do not count. */
+  hasDynamicStack: boolean;
 }
 
 /** Live values; ptxas needs some registers of its own on top. */
@@ -69,6 +71,7 @@ export class Footprints {
       sharedBytes,
       sharedPadding,
       hasDynamicShared: [...shared].some((variable) => variable.isDeclaration),
+      hasDynamicStack: all.some((member) => member.instructions.some(isDynamicLocal)),
     };
   }
 

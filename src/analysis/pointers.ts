@@ -101,6 +101,11 @@ export function isLocalRoot(root: Value): boolean {
   return root instanceof Parameter ? root.attributes.has("byval") : root.opcode === "alloca";
 }
 
+/** As `alloca(n)` and an array of variable length are. */
+export function isDynamicLocal(value: Value): boolean {
+  return value.opcode === "alloca" && !value.operand(0).isConstant;
+}
+
 /** Memory that only one thread or one block can reach: that, and shared variables. */
 export function isPrivateRoot(root: Value): boolean {
   return isLocalRoot(root) || (!(root instanceof Parameter) && root.type.addressSpace === AddressSpace.shared);

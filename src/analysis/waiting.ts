@@ -140,9 +140,9 @@ function isFixed(facts: Facts, loop: Loop, value: Value): boolean {
   return loopValuesOf(facts, loop)?.isFixed(value) || sliceOf(loop, [value]).every(isRepeatable);
 }
 
-/** Whether a value follows a variable that each iteration works out from its last value. */
+/** Whether a value follows a variable that each iteration works out from its last value. An inner loop's starts afresh. */
 function advances(loop: Loop, value: Value): boolean {
   const isStepped = (phi: Instruction): boolean =>
     choicesOf(phi).some((choice) => sliceOf(loop, [choice]).includes(phi));
-  return sliceOf(loop, [value]).some((it) => it.opcode === "phi" && isStepped(it));
+  return sliceOf(loop, [value]).some((it) => it.opcode === "phi" && it.block === loop.header && isStepped(it));
 }

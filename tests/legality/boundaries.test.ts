@@ -35,3 +35,15 @@ test.for<[OptimizeOptions, Record<string, string>]>([
   const ids = idsByFunction(optimize(ir, options).remarks);
   for (const [kernel, id] of Object.entries(expected)) expect(ids(kernel), kernel).toContain(id);
 });
+
+test("a child's store does not overtake its parent's read of a texture", () => {
+  expect(idsByFunction(optimize(ir, { threshold: true }).remarks)("reads_texture")).toEqual(["cached-reads"]);
+});
+
+test("types do not let a link read ahead of the one before", () => {
+  expect(idsByFunction(optimize(ir, { promote: "both" }).remarks)("punned_chain")).toContain("no-overlap");
+});
+
+test("a child that allocates stack space keeps its own stack", () => {
+  expect(idsByFunction(optimize(ir, { auto: true }).remarks)("launches_allocator")).toContain("local-memory");
+});

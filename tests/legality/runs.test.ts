@@ -21,7 +21,7 @@ describe("launches", () => {
       "read_only_before_launch",
       "wait_through_pointer",
     ],
-    ["rounding", "relayed_flag", "named_in_callee"],
+    ["rounding", "relayed_flag", "named_in_callee", "waits_in_dead_end", "variable_arguments"],
   );
   test.for([
     "--auto",

@@ -3,6 +3,7 @@ import type { Group } from "../../analysis/convergence.js";
 import { Effect } from "../../analysis/effect-kinds.js";
 import type { Effects } from "../../analysis/effects.js";
 import type { Facts } from "../../analysis/facts.js";
+import { isDynamicLocal } from "../../analysis/pointers.js";
 import { identifiesGrid } from "../../analysis/special-registers.js";
 import type { Fn, Target } from "../../llvm/index.js";
 import { displayName, Refusal } from "../remarks.js";
@@ -42,6 +43,18 @@ export function bodyRefusal(effects: Effects, kernel: Fn): Refusal | undefined {
           "the kernel makes an indirect call to code that may read threadIdx or blockIdx",
           "call the function by name",
         );
+  }
+  const functions = [...effects.calls.closure(kernel)];
+  if (functions.some((fn) => fn.instructions.some(isDynamicLocal)))
+    return new Refusal("local-memory", "the kernel allocates stack space at run time", "give the array a fixed size");
+  // Its copy would need the indices as further arguments.
+  const variadic = functions.find((fn) => fn.valueType.isVariadic && effects.ofFunction(fn) & Effect.readsIndex);
+  if (variadic) {
+    return new Refusal(
+      "opaque-child",
+      `the kernel calls '${displayName(variadic)}', which takes variable arguments and reads threadIdx or blockIdx`,
+      "pass it the indices",
+    );
   }
   const fixedShape = ["nvvm.cluster_dim", "nvvm.maxclusterrank", "nvvm.reqntid", "nvvm.blocksareclusters"];
   if (fixedShape.some((name) => kernel.attributes.has(name))) {

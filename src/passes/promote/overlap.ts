@@ -4,7 +4,7 @@
  * The prologue is what may happen before the launch. A child is promised the prologues' writes and no others, so only
  * they can be waited for.
  */
-import { type MemoryAccess, neverOverlap } from "../../analysis/aliasing.js";
+import { areOtherObjects, type MemoryAccess } from "../../analysis/aliasing.js";
 import { isChainBoundary } from "../../analysis/annotations.js";
 import { Convergence } from "../../analysis/convergence.js";
 import { apiFunction } from "../../analysis/device-api.js";
@@ -138,9 +138,9 @@ export class Dependences {
         (this.forecast.piecesIn(root)?.every((piece) => this.forecast.timings[piece] === "unchanged") ?? false));
     const isComparable = (it: Access): it is MemoryAccess =>
       it.address !== undefined && rootsOf(it.address).every(isFixed);
-    // As a write, the read is not excused for being of memory that its own link leaves alone.
+    // A link may read as one type what the link before wrote as another.
     const isApart = (write: Access): boolean =>
-      isComparable(read) && isComparable(write) && neverOverlap({ ...read, writes: true }, write);
+      isComparable(read) && isComparable(write) && areOtherObjects(read.address, write.address);
     return among.some((other) => other.writes && !isApart(other));
   }
 

@@ -4,7 +4,7 @@ import { type ApiFunction, apiFunction, bufferFunctionOf, isLaunch } from "../..
 import { reachableFrom } from "../../analysis/graph.js";
 import { FINAL_LAUNCH } from "../../analysis/launch-sites.js";
 import { choicesOf, derivedFrom, rootsOf } from "../../analysis/pointers.js";
-import { type Block, Fn, Instruction, type Module, type Value } from "../../llvm/index.js";
+import { type Block, Fn, Instruction, instructionsIn, type Module, type Value } from "../../llvm/index.js";
 import { must } from "../../support/errors.js";
 import { Refusal } from "../remarks.js";
 
@@ -127,18 +127,41 @@ function onlySkips(branch: Instruction, check: Instruction, launches: readonly I
   if (branch.opcode !== "br") return branch.callee?.name === "llvm.assume";
   const { block } = branch;
   const [onFailure, onSuccess] = check.predicate === "eq" ? branch.successors : branch.successors.toReversed();
-  const acts = (it: Instruction): boolean => it.opcode === "call" || writes(it);
-  if (onFailure.predecessors.length === 1 && onFailure.instructions.some(acts) && !onlyRepeats(onFailure, onSuccess))
-    return false;
-  return onFailure.phis.every(({ incoming }) => {
-    const failure = must(
-      incoming.find((edge) => edge.block === block),
-      "an edge",
-    ).value;
-    const isShared = ({ value, block: from }: (typeof incoming)[number]): boolean =>
-      from !== block && (value === failure || launches.includes(value as Instruction));
-    return !failure.isConstant || failure.isUndefined || incoming.some(isShared);
-  });
+  const after = (start: Block): Set<Block> => reachableFrom([start], (at) => (at === block ? [] : at.successors));
+  const [ifFailed, ifLaunched] = [onFailure, onSuccess].map(after);
+  const own = new Set([...ifFailed].filter((it) => !ifLaunched.has(it)));
+  const fallback = instructionsIn(own);
+  // As `isLaunched[i] = true` does. A copy of what follows the launch is on both paths.
+  const marksSuccess = ({ next, block: at }: Instruction): boolean =>
+    ifLaunched.has(at) &&
+    !ifFailed.has(at) &&
+    at.instructions.slice(at.instructions.indexOf(must(next, "a terminator"))).some(writes) &&
+    !fallback.some(writes);
+  if (!onlyRepeats(fallback, onSuccess) || launches.some(marksSuccess)) return false;
+  const hasFailed = (from: Block): boolean => from === block || own.has(from);
+  const joins = new Set([onFailure, ...[...own].flatMap((it) => it.successors)].filter((it) => !own.has(it)));
+  return [...joins]
+    .flatMap((join) => join.phis)
+    .every(({ incoming }) => {
+      const others = incoming.filter((edge) => !hasFailed(edge.block)).map(({ value }) => value);
+      const failures = incoming.filter((edge) => hasFailed(edge.block) && !edge.value.isUndefined);
+      return failures.every(({ value }) => others.some((other) => standsFor(other, value, launches)));
+    });
+}
+
+/** Whether a value after a launch is its status, or what the program has after a failure, perhaps read or worked out again. */
+function standsFor(value: Value, failure: Value, launches: readonly Instruction[]): boolean {
+  if (value === failure || launches.includes(value as Instruction)) return true;
+  if (!(value instanceof Instruction) || failure.isConstant) return false;
+  if (value.opcode === "load") return true;
+  if (value.opcode === "phi") return choicesOf(value).some((it) => it === failure || it.opcode === "load");
+  const { operands } = value;
+  if (value.opcode === failure.opcode && operands.length === failure.operands.length)
+    return operands.every((it, at) => standsFor(it, failure.operand(at), launches));
+  // The optimiser carries what it has worked out from a load round a loop.
+  return (
+    failure.opcode === "phi" && !operands.includes(failure) && operands.some((it) => standsFor(it, failure, launches))
+  );
 }
 
 function writes({ address, opcode }: Instruction): boolean {
@@ -146,14 +169,14 @@ function writes({ address, opcode }: Instruction): boolean {
 }
 
 /** Whether a failure path is a copy that the optimiser made of what follows the launch, and no fallback. */
-function onlyRepeats(onFailure: Block, onSuccess: Block): boolean {
+function onlyRepeats(onFailure: readonly Instruction[], onSuccess: Block): boolean {
   const actionOf = (it: Instruction): Value | string | undefined => (writes(it) ? it.opcode : it.target);
   const following = onSuccess.instructions;
   const afterLaunch = following.slice(following.findIndex((it) => isLaunch(apiFunction(it.callee))) + 1);
   const repeated = new Set([...afterLaunch, ...onSuccess.successors.flatMap((it) => it.instructions)].map(actionOf));
-  return onFailure.instructions.every(
-    (it) => repeated.has(actionOf(it)) || it.callee?.name.startsWith("llvm.lifetime."),
-  );
+  return onFailure
+    .filter((it) => it.opcode === "call" || writes(it))
+    .every((it) => repeated.has(actionOf(it)) || it.callee?.name.startsWith("llvm.lifetime."));
 }
 
 /** Whether one of `marks` can run between a value's definition and one of its uses. */

@@ -96,7 +96,7 @@ export function visibleRegression(change: Change, arch: string, isMeasured: bool
 
 /** The regressions that the tools show. @param was the original's usage; without it, any that there could be */
 export function measuredRegression(change: Change, arch: string, is: Usage, was?: Usage): Refusal | undefined {
-  const { kind, waits, threads = MAX_BLOCK_THREADS } = change;
+  const { kind, before, after, waits, threads = MAX_BLOCK_THREADS } = change;
   const allowed = allowedRegisters(change, arch, was?.registers);
   if (is.registers > allowed) {
     if (waits) return fewerBlocks("registers");
@@ -107,11 +107,12 @@ export function measuredRegression(change: Change, arch: string, is: Usage, was?
   }
   if (waits && losesOccupancy(limitsFor(arch), was ?? { registers: 1, sharedBytes: 0 }, is, threads))
     return fewerBlocks("shared memory");
-  if (!is.hasUnknownStack) return undefined;
-  if (!was?.hasUnknownStack) return resourceLimit("would have a stack that can no longer be computed");
+  if (!is.hasUnknownStack && !after.hasDynamicStack) return undefined;
+  if (!was || !(was.hasUnknownStack || before.hasDynamicStack))
+    return resourceLimit("would have a stack that can no longer be computed");
   if (is.frameBytes <= was.frameBytes) return undefined;
   return resourceLimit(
-    `would have ${is.frameBytes - was.frameBytes} bytes more in the frames of a recursion, whose stack is fixed`,
+    `would have ${is.frameBytes - was.frameBytes} bytes more in its frames, in a stack whose size is fixed`,
   );
 }
 

@@ -13,7 +13,7 @@ import { must } from "../../support/errors.js";
 import { type CountPlan, cooperationRefusal, planCount } from "../common/child-threads.js";
 import { type LaunchLimits, limitsOf } from "../common/launch-limits.js";
 import { unpinnedAxes } from "../common/lone-launcher.js";
-import { cacheRefusal } from "../common/read-only-cache.js";
+import { cacheRefusal, parentCacheRefusal } from "../common/read-only-cache.js";
 import { planRepeat, type RepeatPlan } from "../common/repeat-body.js";
 import { bodyRefusal } from "../common/site-refusals.js";
 import type { StreamRule } from "../common/stream-rule.js";
@@ -95,7 +95,10 @@ export function planTakeOver(
 /** The part of a plan that does not depend on what other threads put into the stream. See also `borrowingRefusal`. */
 export function planInlining(analyses: Analyses, site: LaunchSite, hasBlock: boolean): TakeOver | Refusal {
   const { call, child } = site;
-  const refusal = bodyRefusal(analyses.effects, child) ?? cacheRefusal(analyses.of(child), "its parent");
+  const refusal =
+    bodyRefusal(analyses.effects, child) ??
+    cacheRefusal(analyses.of(child), "its parent") ??
+    parentCacheRefusal(analyses.of(call.fn), site);
   if (refusal) return refusal;
   const cooperation = cooperationRefusal(analyses.of(child));
   const repeat = cooperation && (hasBlock ? planBlockWork(analyses, site) : cooperation);

@@ -36,6 +36,21 @@ __global__ void pinned(unsigned *a) { LAUNCH(check, a); }
 __global__ void peek(unsigned *a) { asm("ld.param.u32 %0, [peek_param_0];" : "=r"(a[INDEX])); }
 __global__ void unknown(unsigned *a) { LAUNCH(peek, a); }
 
+__global__ void reads_texture(unsigned long long texture, int *a) {
+  int texel[4];
+  asm volatile("tex.1d.v4.s32.s32 {%0, %1, %2, %3}, [%4, {%5}];"
+               : "=r"(texel[0]), "=r"(texel[1]), "=r"(texel[2]), "=r"(texel[3])
+               : "l"(texture), "r"(INDEX));
+  LAUNCH(clear, a + texel[0]);
+}
+
+__global__ void allocates(int *total, int n) {
+  volatile int *cells = (int *)__builtin_alloca(sizeof(int) * (n + 1));
+  for (int i = 0; i <= n; i++) cells[i] = i;
+  atomicAdd(total, cells[n]);
+}
+__global__ void launches_allocator(int *total) { LAUNCH(allocates, total, threadIdx.x); }
+
 __global__ void pinned_loop(const int *rows, const unsigned *a, unsigned *out) {
   unsigned all = 0, sum;
   for (int e = rows[INDEX], end = rows[INDEX + 1]; e < end; e++) {
@@ -43,6 +58,13 @@ __global__ void pinned_loop(const int *rows, const unsigned *a, unsigned *out) {
     all ^= sum;
   }
   out[INDEX] = all;
+}
+__global__ void punned_chain(float *written, const int *read, int *out, int n) {
+  int before = read[threadIdx.x + 32 * n];
+  written[threadIdx.x + 32 * (n - 1)] = n;
+  __syncthreads();
+  if (threadIdx.x == 0 && n > 1) punned_chain<<<1, 32>>>(written, read, out, n - 1);
+  out[threadIdx.x + 32 * n] = before;
 }
 __global__ void pinned_chain(int n) {
   if (n < 0) asm("trap;");

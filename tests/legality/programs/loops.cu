@@ -128,3 +128,11 @@ __global__ void waits_until_trap(int *flag) {
   for (;;)
     if (atomicAdd(flag, 0)) __builtin_trap();
 }
+__global__ void waits_for_all_with_time_limit(volatile int *flags, int n, int *out) {
+  for (int tries = 0; tries < 1 << 30; tries++) {
+    int ready = 0;
+    for (int i = 0; i < n; i++) ready += flags[i];
+    if (ready == n) break;
+  }
+  out[INDEX] = 1;
+}

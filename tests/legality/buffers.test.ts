@@ -12,3 +12,7 @@ const ids = idsByFunction(optimize(deviceIr(path, { toolkit: false }), { thresho
 test.each(kernels)("%s", (kernel) => {
   expect(new Set(ids(kernel))).toEqual(new Set([kernel.startsWith("acts") ? "unknown-buffer" : "threshold"]));
 });
+
+test("a function with variable arguments keeps its launches", () => {
+  expect(ids("variadic")).toEqual(["unknown-buffer"]);
+});

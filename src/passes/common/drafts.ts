@@ -51,7 +51,9 @@ export class Drafts {
 
   /** Opens those that are not open yet, and returns them. Each call reads the whole module, so pass many at once. */
   open(functions: Iterable<Fn>): Fn[] {
-    const fresh = [...new Set(functions)].filter((fn) => fn.hasKnownBody && !this.isOpen(fn) && !this.kept.has(fn));
+    // LLVM's inliner, which makes the copy, does not pass on variable arguments.
+    const canCopy = (fn: Fn): boolean => fn.hasKnownBody && !fn.valueType.isVariadic;
+    const fresh = [...new Set(functions)].filter((fn) => canCopy(fn) && !this.isOpen(fn) && !this.kept.has(fn));
     if (fresh.length === 0) return fresh;
     const worthInlining = this.inliningPolicy(
       fresh,

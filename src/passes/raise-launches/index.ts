@@ -12,6 +12,7 @@ import { apiFunction, isLaunch } from "../../analysis/device-api.js";
 import { FINAL_LAUNCH, launchingFunctions, sitesAmong } from "../../analysis/launch-sites.js";
 import { type Fn, Instruction } from "../../llvm/index.js";
 import type { Pass, PassContext } from "../pass.js";
+import { Refusal } from "../remarks.js";
 import { childrenOf, findWebs, webRefusal } from "./buffer-webs.js";
 import { returnEarly } from "./early-returns.js";
 import { raiseWeb } from "./rewrite.js";
@@ -49,6 +50,9 @@ function run(context: PassContext): boolean {
     children.push(...sitesAmong(fn.instructions).map((site) => site.child));
   }
   drafts.open(children);
+  const variadic = new Refusal("unknown-buffer", "their function takes variable arguments", "launch from another");
+  for (const web of module.functions.filter((fn) => fn.valueType.isVariadic).flatMap(findWebs))
+    for (const call of web.launches) remarks.declineLaunch(variadic, call, childrenOf(web, call)?.[0]);
   return parents.length > 0;
 }
 

@@ -24,6 +24,12 @@ __global__ void acts_by_counting(int *cells, int n, int *out) {
 __global__ void acts_by_a_mark(int *cells, int n, bool *isLaunched) {
   WITH_BUFFER LAUNCH, isLaunched[threadIdx.x] = true;
 }
+__device__ void variadic(int *cells, ...) {
+  __builtin_va_list rest;
+  __builtin_va_start(rest, cells);
+  count<<<1, __builtin_va_arg(rest, int)>>>(cells);
+  __builtin_va_end(rest);
+}
 __global__ void skips(int *cells, int n) { WITH_BUFFER LAUNCH; }
 __global__ void skips_and_reads_again(int *cells, const int *rows) {
   for (int i = rows[threadIdx.x], n = 4; i < rows[threadIdx.x + 1]; i++) WITH_BUFFER LAUNCH;

@@ -110,11 +110,13 @@ function plan(
 }
 
 /** ptxas and nvlink refuse a bounded kernel whose callee has more, and only a callee that is called by name can be held. */
-function whyUnbounded({ kind, after }: Change, mayExceed: (name: string) => boolean): string | undefined {
+function whyUnbounded({ kind, after, heavy }: Change, mayExceed: (name: string) => boolean): string | undefined {
   if (after.callsUnknown) return "calls a function through a pointer or in another file";
   if (after.pointsTo.some(mayExceed)) return "takes the address of a function";
   // Spills would enlarge frames in a stack whose size is fixed.
-  return kind === "exported" && after.recursive.length > 0 ? "is recursive" : undefined;
+  if (kind === "exported") return after.recursive.length > 0 ? "is recursive" : undefined;
+  const spills = after.recursive.some((name) => heavy.includes(name) && mayExceed(name));
+  return spills ? "calls a recursive function that would spill" : undefined;
 }
 
 /** The registers that a kernel's own bounds leave it. */

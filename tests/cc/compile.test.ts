@@ -117,6 +117,18 @@ describe("failure", () => {
 });
 
 describe("what nvcc accepts and clang alone gets wrong", () => {
+  test("omp.h, which may come only with GCC", () => {
+    const { cc, attempt, text } = project({
+      "a.cu": "int before;\n#include <omp.h>\ndouble now() { return omp_get_wtime(); }",
+      "b.cpp": '#include "omp.h"\ndouble now();\nint main() { return now() > omp_get_wtime() + 60; }',
+    });
+    expect(cc("-nocudainc -Werror -MD -c a.cu b.cpp").stderr).toBe("");
+    expect(text("a.d")).toMatch(/^a\.o: a\.cu.*omp\.h/s);
+    cc("a.o b.o -lgomp -o app");
+    expect(cc("-nocudainc -E a.cu").stdout.match(/int before;/g)).toHaveLength(1);
+    expect(attempt("-nostdinc -c b.cpp").stderr.match(/'omp.h' file not found/g)).toHaveLength(1);
+  });
+
   test("<< < chevrons, in a header too", () => {
     const { cc, images } = project({
       "a.cu": '#include "a.h"\nvoid start() { parent << <1, 1 >> >(); }',

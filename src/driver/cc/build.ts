@@ -11,6 +11,7 @@ import type { Invocation, Source } from "./arguments.js";
 import type { BuildHooks, Context } from "./context.js";
 import { CudaUnit } from "./cuda-unit.js";
 import { DependencyRule } from "./dependencies.js";
+import { attemptClang } from "./gcc-headers.js";
 import { link } from "./link.js";
 import { Workspace } from "./workspace.js";
 
@@ -143,7 +144,7 @@ async function passThrough(
   input?: Uint8Array,
   rule?: DependencyRule,
 ): Promise<void> {
-  const { invocation, workspace, clang, flags, toolkit } = context;
+  const { invocation, workspace, flags, toolkit } = context;
   const { stage } = invocation;
   const action = {
     dependencies: [],
@@ -162,5 +163,5 @@ async function passThrough(
     ...(source.language ? ["-x", source.language] : []),
     source.path,
   ];
-  await workspace.run(clang, args, { input, output: writes ? output : undefined });
+  workspace.report(await attemptClang(context, args, { input, output: writes ? output : undefined }));
 }

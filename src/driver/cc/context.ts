@@ -32,4 +32,6 @@ export interface Context extends BuildHooks {
   clang: string;
   /** The user's flags, and ours for every run of clang. */
   flags: string[];
+  /** The arguments that add GCC's headers, once a compile has asked for them. */
+  gccHeaders?: string[];
 }

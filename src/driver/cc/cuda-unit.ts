@@ -9,6 +9,7 @@ import type { Optimized } from "../optimize.js";
 import type { Context, DeviceFormat } from "./context.js";
 import type { DependencyRule } from "./dependencies.js";
 import { fatbinaryArguments, type ImageFile, writeFatbin } from "./fatbin.js";
+import { attemptClang } from "./gcc-headers.js";
 import { renameModule, renameStubsInAssembly, stubRenames, unitId } from "./host-symbols.js";
 import { explain, mendedFiles, refuseOldShuffles } from "./nvcc-dialect.js";
 import { isRegularFile } from "./workspace.js";
@@ -143,7 +144,7 @@ export class CudaUnit {
 
   /** Runs clang for the host or for one architecture, again if a source could be mended. */
   private async clang(target: string, args: readonly string[], output?: string): Promise<void> {
-    const { clang, workspace, toolkit, invocation, flags, note } = this.context;
+    const { workspace, toolkit, invocation, flags, note } = this.context;
     const ownIncludes = flags.some((flag) => /^(-nocudainc|-nogpuinc|--no-offload-inc)$/.test(flag));
     const command = [
       target === "host" ? "--cuda-host-only" : "--cuda-device-only",
@@ -160,7 +161,7 @@ export class CudaUnit {
     const input = this.path === "-" ? this.text : undefined;
     for (;;) {
       const remaps = [...this.remapped].flatMap((pair) => ["-Xclang", "-remap-file", "-Xclang", pair.join(";")]);
-      const result = await workspace.attempt(clang, [...command, ...remaps], { input, output });
+      const result = await attemptClang(this.context, [...command, ...remaps], { input, output });
       if (result.failure && this.mend(result.diagnostics)) continue;
       const advice = result.failure && explain(result.diagnostics, toolkit !== null);
       try {

@@ -4,7 +4,7 @@
  * It writes nothing, so it agrees with the child only if no write reaches its loads: the caller tests that. Until
  * then it must not fault or hang. So a load that may come after a write of the child decides no other load and no loop.
  */
-import { type Block, Instruction, type Value } from "../llvm/index.js";
+import { type Block, Instruction, mayBeApproximated, type Value } from "../llvm/index.js";
 import { Effect } from "./effect-kinds.js";
 import type { Facts } from "./facts.js";
 import { reachableFrom } from "./graph.js";
@@ -118,6 +118,7 @@ export class AddressSlice {
       const isReadable = (root: Value): boolean => !isPrivateRoot(root) || (isLocalRoot(root) && isReadOnlyRoot(root));
       return it.isPlainAccess && rootsOf(it.operand(0)).every(isReadable);
     }
+    if (mayBeApproximated(it)) return false;
     const readsIndex = indexRegisters.includes(registerRead(it) ?? "");
     return it.opcode === "phi" || it.condition !== undefined || readsIndex || isPure(this.facts, it);
   }

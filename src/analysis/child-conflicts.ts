@@ -5,9 +5,10 @@
  * if its order does not matter or it cannot overlap. For the rest there may be a test at run time, on the bytes that
  * each child spans. `__restrict__` and types say nothing here: they speak of one launch, and not of the next.
  */
-import { AddressSpace, allowsRegrouping, type Block, Instruction, type Value, Variable } from "../llvm/index.js";
+import { AddressSpace, type Block, Instruction, type Value, Variable } from "../llvm/index.js";
 import { type Access, accessesOf, subscripted } from "./accesses.js";
 import { AddressSlice } from "./address-slice.js";
+import { mayRegroup } from "./atomics.js";
 import { ChildValues } from "./child-values.js";
 import { Commutation } from "./commutation.js";
 import { Effect, MEMORY, STREAM_WORK, SYNCHRONISES } from "./effect-kinds.js";
@@ -68,7 +69,9 @@ export function conflictsOf(
   if (writes.length === 0) return { pairs: [], own: [] };
   const tooMany = new Dependence(writes[0].instruction, "too many of their arrays might overlap");
   if (accesses.length > MOST.accesses) return tooMany;
-  const commutation = new Commutation(common, accessesOf(common).accesses, child.instructions.some(allowsRegrouping));
+  // An atomic of a block's scope is no atomic to another child.
+  const mayCommute = accessesOf(common).accesses.filter(({ instruction }) => !instruction.hasNarrowScope);
+  const commutation = new Commutation(common, mayCommute, mayRegroup(child, "fadd"));
   const candidates = writes.flatMap((write) =>
     accesses.filter((other) => !areDistinctVariables(write, other)).map((other) => [write, other] as const),
   );

@@ -1,5 +1,5 @@
 /** Which of a child's values are the same in all its threads, and in all the launches that are compared. */
-import { type Instruction, Parameter, type Value } from "../llvm/index.js";
+import { type Instruction, mayBeApproximated, Parameter, type Value } from "../llvm/index.js";
 import { argumentLayout, type Piece } from "./argument-layout.js";
 import type { Facts } from "./facts.js";
 import { Operand } from "./launch-sites.js";
@@ -42,6 +42,7 @@ export class ChildValues extends RegionValues {
       const agrees = this.agreeOn(parameter, offset, offset + facts.layout.storeSizeOf(it.type));
       return agrees ? `p${parameter.index}:${offset}:${it.type.handle}` : undefined;
     }
+    if (!isShared && mayBeApproximated(it)) return undefined;
     if (!isShared) return it.opcode !== "load" && isSpeculatable(facts, it) ? this.numberOf(it) : undefined;
     const isGlobalLoad = it.opcode === "load" && it.isPlainAccess && !rootsOf(it.operand(0)).some(isPrivateRoot);
     return isGlobalLoad || isPure(facts, it) ? this.numberOf(it) : undefined;

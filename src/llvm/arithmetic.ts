@@ -4,7 +4,7 @@ import type { Instruction } from "./instructions.js";
 import type { Type } from "./type.js";
 import { type Value, valueAt } from "./values.js";
 
-const [REASSOCIATE, CONTRACT] = [1, 32];
+const [REASSOCIATE, RECIPROCAL, CONTRACT, APPROXIMATE] = [1, 16, 32, 64];
 const WRAPPING = ["add", "sub", "mul", "shl"];
 // biome-ignore format: a table
 export const atomicOperations = ["xchg", "add", "sub", "and", "nand", "or", "xor", "smax", "smin", "umax", "umin", "fadd", "fsub",
@@ -20,6 +20,12 @@ export function neverWraps({ opcode, handle }: Instruction, signed: boolean): bo
 /** Whether a floating-point operation has the `reassoc` flag. */
 export function allowsRegrouping({ handle }: Instruction): boolean {
   return api.CanValueUseFastMathFlags(handle) !== 0 && (api.GetFastMathFlags(handle) & REASSOCIATE) !== 0;
+}
+
+/** Whether LLVM may change what an operation gives, so that two copies of it need not agree. */
+export function mayBeApproximated({ handle, opcode }: Instruction): boolean {
+  if (!/^(f(add|sub|mul|div|rem)|call)$/.test(opcode) || !api.CanValueUseFastMathFlags(handle)) return false;
+  return (api.GetFastMathFlags(handle) & (REASSOCIATE | RECIPROCAL | APPROXIMATE)) !== 0;
 }
 
 /** Whether a floating-point operation may be fused with another, which leaves out a rounding. */

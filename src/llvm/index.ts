@@ -8,6 +8,7 @@ export {
   floatOrderOf,
   forbidContraction,
   holdsForEqual,
+  mayBeApproximated,
   neverWraps,
   realConstant,
 } from "./arithmetic.js";

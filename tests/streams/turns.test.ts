@@ -42,6 +42,8 @@ describe("remarks", () => {
     ["in_turn", /take turns on the parent's block.*update one place/],
     ["tested", /a test at run time/],
     ["proved", /overlap/],
+    ["regrouped_elsewhere", /take turns on the parent's block.*update one place/],
+    ["approximate", /take turns on the parent's block.*cannot be told beforehand/],
   ] as const)("%s", ([kernel, message]) => {
     expect(remarks.find((it) => it.function === kernel && it.id === "take-turns")?.message).toMatch(message);
   });
@@ -53,6 +55,14 @@ describe("remarks", () => {
     ["external_child", "external-child"],
   ])("declines %s: %s", ([kernel, id]) => {
     expect(ids(kernel)).toEqual([id]);
+  });
+
+  test("atomics of a block's scope do not commute between children", () => {
+    const scoped = ir.replace(/(atomicrmw add [^,]+, i32 1) (syncscope\S+ )?/, '$1 syncscope("block") ');
+    const remark = optimize(scoped, { takeTurns: true }).remarks.find(
+      (it) => it.function === "proved" && it.id === "take-turns",
+    );
+    expect(remark?.message).toMatch(/take turns on the parent's block.*update one place/);
   });
 
   test("an explicit --streams=strict has its own id", () => {

@@ -1,6 +1,6 @@
 /** Whether a child may run in its parent's grid. It changes nothing. */
 
-import { argumentLayout } from "../../analysis/argument-layout.js";
+import { alignUp } from "../../analysis/argument-layout.js";
 import { Convergence } from "../../analysis/convergence.js";
 import { apiFunction } from "../../analysis/device-api.js";
 import { Effect, STREAM_WORK, SYNCHRONISES } from "../../analysis/effect-kinds.js";
@@ -38,7 +38,7 @@ export interface TakeOver {
   thinAxes: string[];
 }
 
-/** A child that takes the block has no other way to run, so its arguments must fit in the block's table. */
+/** The block's table then holds several launches. */
 const MOST_POSTED_BYTES = 1024;
 
 /** @param hasBlock whether a block could take a child whose threads cooperate */
@@ -141,7 +141,8 @@ function mayBeFollowed(facts: Facts, work: readonly Instruction[], call: Instruc
 }
 
 /** The parent's threads beyond the child's block stand by, as threads that have returned do. */
-function planBlockWork(analyses: Analyses, { call, child }: LaunchSite): RepeatPlan | Refusal {
+function planBlockWork(analyses: Analyses, site: LaunchSite): RepeatPlan | Refusal {
+  const { call, child } = site;
   const { effects } = analyses;
   const theirs = effects.sharedVariablesOf(child);
   if (theirs.some((it) => it.isDeclaration || effects.sharedVariablesOf(call.fn).includes(it)))
@@ -154,10 +155,16 @@ function planBlockWork(analyses: Analyses, { call, child }: LaunchSite): RepeatP
       "child-cooperates",
       "the kernel needs a whole block, and some of the parent's threads may have exited",
     );
-  if (argumentLayout(effects.module, child).bytes > MOST_POSTED_BYTES)
-    return new Refusal("child-cooperates", "the kernel needs a whole block, and its arguments are too large to share");
-  const repeat = planRepeat(analyses.of(child));
+  const repeat = postingRefusal(analyses, site) ?? planRepeat(analyses.of(child));
   return repeat instanceof Refusal ? repeat : { ...repeat, barriers: "counted" };
+}
+
+/** A child that takes the whole block has no other way to run, so its arguments must fit in the block's table. */
+export function postingRefusal({ effects }: Analyses, { launch }: LaunchSite): Refusal | undefined {
+  // Each fills whole words there.
+  const sizes = launch.pieces.map(({ type }) => alignUp(effects.module.layout.storeSizeOf(type), 4));
+  if (sizes.reduce((a, b) => a + b, 0) <= MOST_POSTED_BYTES) return undefined;
+  return new Refusal("child-cooperates", "the kernel needs a whole block, and its arguments are too large to share");
 }
 
 /** Fences, warp operations and unaligned barriers order threads that are at different places in the code. */

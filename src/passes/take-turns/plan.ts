@@ -20,7 +20,14 @@ import type { PassContext } from "../pass.js";
 import { Refusal } from "../remarks.js";
 import { blockCanShare } from "../schedule/index.js";
 import type { PassOptions } from "../settings.js";
-import { borrowingRefusal, countFor, planInlining, type TakeOver, workBeside } from "../take-over/plan.js";
+import {
+  borrowingRefusal,
+  countFor,
+  planInlining,
+  postingRefusal,
+  type TakeOver,
+  workBeside,
+} from "../take-over/plan.js";
 import { MOST_SPILLED_VALUES } from "../take-over/spill.js";
 import { SCRATCH_BYTES } from "./conflict-test.js";
 
@@ -105,7 +112,8 @@ function planSite(
   // The next child would have to wait for this one's children, which a block cannot.
   if (analyses.effects.ofFunction(child) & STREAM_WORK) return orderRefusal(options, describeConflicts(conflicts));
 
-  const verdict = borrowingRefusal(analyses, site, false) ?? planInlining(analyses, site, true);
+  const verdict =
+    borrowingRefusal(analyses, site, false) ?? postingRefusal(analyses, site) ?? planInlining(analyses, site, true);
   if (conflicts instanceof Dependence && verdict instanceof Refusal) {
     const why = `${describeConflicts(conflicts)}; the parent cannot do their work, as ${verdict.reason}`;
     return orderRefusal(options, why);

@@ -7,6 +7,7 @@ import { must } from "../../support/errors.js";
 import { bringTogether } from "../common/bring-together.js";
 import { countThreads, type ThreadCount } from "../common/child-threads.js";
 import { clearResults, foldAtomically, newResults, resultAt } from "../common/folds.js";
+import { forgetReadOnly } from "../common/launch-boundary.js";
 import { buildLaunch, markFinal } from "../common/launch-calls.js";
 import { checkLaunch } from "../common/launch-limits.js";
 import { Runtime, scopeCodes } from "../common/runtime-calls.js";
@@ -76,6 +77,9 @@ function outlineJobs(
     sites.flatMap(({ inlining }) => inlining ?? []),
   );
   const analyses = new Analyses(context.module);
+  // An inspector reads what the parent may have just written, through pointers that the parent only handed on.
+  for (const { site, test, inlining } of sites)
+    if (test?.slice && !inlining) forgetReadOnly(context, analyses.of(site.call.fn), site.child);
   const outlineAt = ({ call }: LaunchSite): Outline => new Outline(analyses.of(call.fn));
   const begun = sites.map((plan) => {
     const { site, test, inlining, overflows } = plan;

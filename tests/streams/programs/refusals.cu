@@ -26,3 +26,19 @@ __global__ void dynamic_shared(int *sums) {
 }
 __global__ void grid_identity(long long *ids) { identify<<<1, 32>>>(ids); }
 __global__ void external_child(int *sums) { elsewhere<<<1, 32>>>(sums); }
+
+__global__ void total(float *sum, float a, float b) {
+  float part;
+  {
+#pragma clang fp reassociate(on)
+    part = a + b + threadIdx.x;
+  }
+  atomicAdd(sum, part);
+}
+__global__ void regrouped_elsewhere(float *sum, float a) { total<<<1, 32>>>(sum, a, threadIdx.x); }
+
+__global__ void bin(int *counts, const float *values, float width) {
+#pragma clang fp reciprocal(on)
+  counts[int(values[threadIdx.x] / width)]++;
+}
+__global__ void approximate(int *counts, const float *values) { bin<<<1, 32>>>(counts, values + threadIdx.x * 32, 3); }

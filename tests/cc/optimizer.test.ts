@@ -33,7 +33,7 @@ test("remarks name their line without -g, come once for all architectures, and d
 
 test("a rewritten kernel that launches itself loses its stale attributes", () => {
   const { cc } = project({ "a.cu": "__global__ void self(int n) { if (n) self<<<1, threadIdx.x + 1>>>(n - 1); }" });
-  const ir = cc(`${TO_PTX} -emit-llvm`).stdout;
+  const ir = cc(`${TO_PTX} -emit-llvm --dpir-streams=relaxed`).stdout;
   const group = /^define .*@_Z4selfi\(.* (#\d+)/m.exec(ir)[1];
   expect(new RegExp(`^attributes ${group} = .*`, "m").exec(ir)[0]).not.toMatch(/norecurse|memory\(/);
 });

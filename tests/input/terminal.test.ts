@@ -27,7 +27,7 @@ test.skipIf(!hasToolkit)("Ctrl-C while ptxas runs leaves no temporary file, and 
 });
 
 test("a closed pipe is quiet", async () => {
-  const child = spawn(process.execPath, [opt, "--aggregate=grid"]);
+  const child = spawn(process.execPath, [opt, "--aggregate=grid", "--streams=relaxed"]);
   child.stdout.destroy();
   child.stdin.end(ir);
   const [stderr, [status]] = await Promise.all([child.stderr.toArray(), once(child, "close")]);

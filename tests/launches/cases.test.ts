@@ -42,7 +42,7 @@ describe.for(chosen)("%s", ([flags, most]) => {
     for (const [name, limit] of Object.entries(most)) {
       expect(total(counts, "deviceLaunches", `${name}_case`), name).toBeLessThanOrEqual(limit);
     }
-    expect(total(counts, "deviceLaunches", "serial_children_case")).toBe(96);
+    expect(total(counts, "deviceLaunches", "serial_children_case")).toBe(flags === "--auto" ? 0 : 96);
   });
 });
 

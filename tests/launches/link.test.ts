@@ -50,7 +50,8 @@ test.skipIf(!hasToolkit).for([
   const source = bundleOf(["bfs", "child_barriers", "uneven_rows"].map(casePath));
   const { output, remarks } = optimize(deviceIr(source, { arch, flags: ["-w"] }), { ...options, emit: "cubin" });
   const { kernels } = linkDevice(options.runtime === "external" ? [output, runtimeArchive()] : [output], arch);
-  expect(remarks.map(({ id }) => id)).toEqual(expect.arrayContaining(["remove-launches", "cte", "aggregate-atomics"]));
+  const launchPass = options.auto ? "take-turns" : "remove-launches";
+  expect(remarks.map(({ id }) => id)).toEqual(expect.arrayContaining([launchPass, "cte", "aggregate-atomics"]));
   // A block of 1024 threads must still fit.
   expect(Math.max(...kernels.map(({ registers }) => registers))).toBeLessThanOrEqual(64);
 });

@@ -28,7 +28,7 @@ describe("--aggregate", () => {
   });
 
   test("declines the default stream only when asked to: strict-streams", () => {
-    expect(ids("strict-streams")).toEqual(["aggregate"]);
+    expect(ids("strict-streams")).toEqual(["aggregate", "relaxed-streams"]);
     const strict = idsBy({ aggregate: "block", pack: false, streams: "strict" });
     expect([strict("strict-streams"), strict("single-block")]).toEqual([["strict-streams"], ["aggregate"]]);
   });

@@ -22,6 +22,7 @@ describe("optimize", () => {
     expect([output, arch]).toEqual([bfs.optimise("--aggregate=warp --pack=off").ptx, "sm_80"]);
     expect(remarks).toMatchObject([
       { id: "aggregate", kind: "passed", child: "visit", file: expect.stringMatching(/bfs\.cu$/) },
+      { id: "relaxed-streams", kind: "analysis" },
     ]);
   });
 

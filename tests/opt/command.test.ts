@@ -78,7 +78,7 @@ describe("output", () => {
 
 describe("remarks", () => {
   test("read like clang's", () => {
-    expect(opt(["--aggregate=warp", "--pack=off", "--remarks"]).stderr).toMatch(
+    expect(opt(["--aggregate=warp", "--pack=off", "--streams=relaxed", "--remarks"]).stderr).toMatch(
       /^\S*bfs\.cu:\d+:\d+: remark: launches of 'visit' aggregated per warp \[aggregate\]\n$/,
     );
   });
@@ -87,7 +87,7 @@ describe("remarks", () => {
     const cwd = scratch();
     succeeded(opt(["--aggregate=warp", "--pack=off", "--remarks-file=r.yaml"], { cwd }));
     const { stdout } = succeeded(run(llvmTool("llvm-remarkutil"), ["count", "--parser=yaml", "r.yaml"], { cwd }));
-    expect(stdout).toMatch(/bfs\.cu,1/);
+    expect(stdout).toMatch(/bfs\.cu,2/);
   });
 
   test("--print-after says when a pass changed nothing", () => {

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { type OptimizeOptions, optimize, readTuning } from "../../src/index.js";
 import { requireCudaTool } from "../../src/support/cuda-install.js";
 import { packagePath } from "../../src/support/files.js";
-import { dpir, hasToolkit, run, Subject, scratch, succeeded, total } from "../support/index.js";
+import { casePath, dpir, hasToolkit, run, Subject, scratch, succeeded, total } from "../support/index.js";
 
 const source = packagePath("tests/opt/programs/annotated.cu");
 const subject = new Subject(source);
@@ -72,8 +72,8 @@ describe("a rule", () => {
   });
 
   test("that turns the passes off keeps strict streams", () => {
-    const { remarks } = subject.optimise("--streams=strict --kernel=plain:off,aggregate=warp");
-    expect(remarks).toMatch(/annotated\.cu:14:.*\[strict-streams\]/);
+    const histogram = new Subject(casePath("exact/relaxed_histogram"));
+    expect(histogram.optimise("--streams=strict --kernel=parent:off,aggregate=warp").ids).toEqual(["strict-streams"]);
   });
 
   test("on the command line wins over earlier ones and the tuning file", () => {

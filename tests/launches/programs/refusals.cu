@@ -21,7 +21,8 @@ __global__ void opaque_child(int *a) { callsOut<<<1, 32>>>(a + INDEX); }
 __global__ void grid_identity(long long *a) { readsGrid<<<1, 32>>>(a + INDEX); }
 __global__ void over_aligned_argument(int *a) { takesAligned<<<1, 32>>>(a + INDEX, {1}); }
 __global__ void serial_children(int *a) { accumulates<<<1, 32>>>(a, INDEX); }
-__global__ void strict_streams(int *a) { plain<<<1, 32>>>(a + 32 * INDEX); }
+__global__ void stores(int *a, int value) { a[INDEX] = value; }
+__global__ void strict_streams(int *a) { stores<<<1, 32>>>(a + 32 * INDEX, INDEX); }
 __global__ void tail_launch(int *a) { plain<<<1, 32, 0, cudaStreamTailLaunch>>>(a + INDEX); }
 __global__ void unknown_stream(int *a, cudaStream_t *streams) { plain<<<1, 32, 0, streams[INDEX]>>>(a + INDEX); }
 __global__ void unknown_child(int *a, void (*kernel)(int *)) { kernel<<<1, 32>>>(a + INDEX); }

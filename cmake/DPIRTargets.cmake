@@ -1,5 +1,5 @@
 # Puts dpir's launcher before the compile and link commands of the targets that need it. CMake still writes those
-# commands, so flags, ordering and rebuilds are its own. src/driver/cc/launcher.ts is the other half.
+# commands, so flags, ordering and rebuilds are its own. src/driver/args/launcher.ts is the other half.
 
 function(_dpir_finish)
   get_property(optimized GLOBAL PROPERTY _DPIR_TARGETS)

@@ -7,13 +7,14 @@
  *
  * `--cuda-path=FOLDER` may come first.
  */
-import { spawnSync } from "node:child_process";
-import { compileArguments, linkArguments } from "../driver/cc/launcher.js";
+import type { Invocation } from "../driver/args/invocation.js";
+import { compileArguments, linkArguments, readCompileArguments } from "../driver/args/launcher.js";
+import { expandResponseFiles } from "../driver/args/response-files.js";
 import { includeArguments } from "../driver/clang.js";
 import { findCuda } from "../support/cuda-install.js";
 import { UsageError } from "../support/errors.js";
 import { llvmTool } from "../support/llvm-install.js";
-import { cannotRun, toolFailed } from "../support/process.js";
+import { runAttached } from "../support/process.js";
 import { runCommand } from "./main.js";
 
 function describe(): number {
@@ -23,18 +24,13 @@ function describe(): number {
   return 0;
 }
 
-function runUnchanged([program, ...args]: readonly string[]): number {
-  const { error, status, signal } = spawnSync(program, args, { stdio: "inherit" });
-  if (error) throw cannotRun(program, error);
-  if (status === null) throw toolFailed(program, status, signal);
-  return status;
+/** In this process, so that signals reach it and Node starts only once. An unmarked source does not load it. */
+async function runDpirCc(args: readonly string[], read?: (args: string[]) => Invocation): Promise<number> {
+  return (await import("./cc.js")).runCc(args, read);
 }
 
-/** In this process, so that signals reach it and Node starts only once. */
-async function runDpirCc(args: readonly string[]): Promise<number> {
-  process.argv.splice(2, process.argv.length, ...args);
-  await import("./dpir-cc.js");
-  return Number(process.exitCode);
+function warn(message: string): void {
+  process.stderr.write(`dpir-cc: warning: ${message}\n`);
 }
 
 await runCommand("dpir-cc", () => {
@@ -42,9 +38,9 @@ await runCommand("dpir-cc", () => {
   if (words[0]?.startsWith("--cuda-path=")) process.env.DPIR_CUDA = words.shift()?.slice("--cuda-path=".length);
   const [mode, ...rest] = words;
   if (mode === "describe") return describe();
-  if (mode === "link") return runDpirCc(linkArguments(rest));
+  if (mode === "link") return runDpirCc(expandResponseFiles(linkArguments(rest)));
   if (mode !== "compile" || rest.length < 2) throw new UsageError("this launcher is run by the CMake package");
   const [folder, ...command] = rest;
   const args = compileArguments(folder, command);
-  return args ? runDpirCc(args) : runUnchanged(command);
+  return args ? runDpirCc(args, (left) => readCompileArguments(left, warn)) : runAttached(command[0], command.slice(1));
 });

@@ -2,7 +2,7 @@
 /** dpir-tune: finds the fastest options for each site and kernel. Options that are not ours go to dpir-cc. */
 import { availableParallelism } from "node:os";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { splitWords } from "../driver/cc/response-files.js";
+import { splitWords } from "../driver/args/response-files.js";
 import type { Promotion } from "../driver/tune/space.js";
 import { type TuneSettings, tune } from "../driver/tune/tune.js";
 import { promotions } from "../passes/settings.js";

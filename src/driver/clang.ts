@@ -10,13 +10,15 @@ export const DEFAULT_ARCH = "sm_75";
  * For both sides of a compile. `null` asks for our own headers even when there is a toolkit. Without the prelude,
  * nothing is declared that the source does not include, as with -nocudainc.
  */
-export function cudaArguments(toolkit: CudaToolkit | null = findCuda() ?? null, withPrelude = true): string[] {
+export function cudaArguments(
+  toolkit: CudaToolkit | null = findCuda() ?? null,
+  { withPrelude = true, isRelocatable = true } = {},
+): string[] {
   const prelude = toolkit ? "runtime/cuda-compat/dpir_toolkit_prelude.h" : "runtime/cuda-headers/dpir/prelude.h";
   return [
-    "-fgpu-rdc",
     "--no-offload-new-driver",
-    // Without it the toolkit's headers replace device-side cudaMalloc and others with stubs that fail.
-    "-D__CUDACC_RDC__",
+    // Without the macro, the toolkit's headers replace device-side cudaMalloc and others with stubs that fail.
+    ...(isRelocatable ? ["-fgpu-rdc", "-D__CUDACC_RDC__"] : []),
     ...(toolkit ? toolkitArguments(toolkit) : ownHeaderArguments()),
     ...["-idirafter", packagePath("runtime/include")],
     ...(withPrelude ? ["-include", packagePath(prelude)] : ["-nocudainc"]),

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { type Measurement, measuredRegression, type Regression, resourceLimit } from "../passes/resources/budget.js";
 import type { Change } from "../passes/resources/changes.js";
 import { linkingAlone } from "../ptx/nvlink.js";
-import { assembling, type MachineCode } from "../ptx/ptxas.js";
+import { assembling, type MachineCode, type PtxasOptions } from "../ptx/ptxas.js";
 import type { Steps } from "../ptx/steps.js";
 import { registerCounts } from "../sim/fatbin.js";
 import { findCuda } from "../support/cuda-install.js";
@@ -25,10 +25,11 @@ export function canMeasure(): boolean {
 }
 
 /** Gives the tool's complaint if either refuses the code. */
-export function* measuring(ptx: string, arch: string, flags: readonly string[]): Steps<Measured | DpirError> {
+export function* measuring(ptx: string, arch: string, options: PtxasOptions): Steps<Measured | DpirError> {
   try {
-    const assembled = yield* assembling(ptx, arch, flags);
-    const linked = new Map((yield* linkingAlone(ptx, assembled.cubin, arch)).kernels.map((it) => [it.name, it]));
+    const assembled = yield* assembling(ptx, arch, options);
+    const { kernels } = options.isExecutable ? assembled : yield* linkingAlone(ptx, assembled.cubin, arch);
+    const linked = new Map(kernels.map((it) => [it.name, it]));
     const counts = registerCounts(assembled.cubin);
     const usage: Measurement = (name, callees = []) => {
       const [symbol, ...others] = [name, ...callees].map(symbolOf);

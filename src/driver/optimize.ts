@@ -9,7 +9,7 @@ import { displayName, type Remark, Remarks, unmatchedRemark } from "../passes/re
 import { type Measurement, needsOriginal, type Regression, ResourceBudget } from "../passes/resources/budget.js";
 import { findChanges } from "../passes/resources/changes.js";
 import { type KernelRule, Settings, unmatchedRules } from "../passes/settings.js";
-import { assembling, type MachineCode, registerCapIn } from "../ptx/ptxas.js";
+import { assembling, type MachineCode, type PtxasOptions, registerCapIn } from "../ptx/ptxas.js";
 import { runBlocking, type Steps } from "../ptx/steps.js";
 import { DpirError } from "../support/errors.js";
 import { printable } from "../support/text.js";
@@ -53,7 +53,7 @@ export function optimize(ir: string | Uint8Array, options: OptimizeOptions = {})
 
 /** What a compiler driver knows of the build around a module. */
 export interface BuildFacts {
-  ptxasFlags?: readonly string[];
+  ptxas?: PtxasOptions;
   /** Whether the module will be linked with no other device code. */
   isWholeProgram?: boolean;
 }
@@ -75,7 +75,7 @@ export function* optimizing(
   const input = prepareInput(ir, options.inputName ?? "the input", options.trustBitcode);
   const result = yield* new Search(input, options, build).run();
   if (options.emit !== "cubin") return result;
-  const assembled = result.assembled ?? (yield* assembling(result.output.toString(), result.arch, build.ptxasFlags));
+  const assembled = result.assembled ?? (yield* assembling(result.output.toString(), result.arch, build.ptxas));
   return { ...result, output: assembled.cubin, assembled };
 }
 
@@ -109,8 +109,7 @@ class Search {
       if (result) {
         const ptx = result.output.toString();
         // A step may take away passes that did nothing.
-        if (last?.ptx !== ptx)
-          last = { ptx, measured: yield* measuring(ptx, result.arch, this.build.ptxasFlags ?? []) };
+        if (last?.ptx !== ptx) last = { ptx, measured: yield* measuring(ptx, result.arch, this.build.ptxas ?? {}) };
         const { measured } = last;
         const check = (): Regression[] => compare(changes, result.arch, measured, this.original);
         if (check().length > 0 && !(yield* this.measureOriginal())) continue;
@@ -163,7 +162,7 @@ class Search {
     const { module, target, remarks } = context;
     budget.isMeasured = this.isMeasured;
     budget.original = this.original;
-    budget.registerCap = registerCapIn(this.build.ptxasFlags ?? []);
+    budget.registerCap = registerCapIn(this.build.ptxas?.flags ?? []);
     runPipeline(passes, context, this.options.afterPass);
     if (budget.regressions.length > 0) return undefined;
     remarks.pass = KEEP_LAUNCHABLE;
@@ -181,7 +180,7 @@ class Search {
     if (this.original) return true;
     const { arch, inputName } = this.options;
     const plain = yield* new Search(this.input, { arch, inputName, passes: [], emit: "ptx" }, this.build).run();
-    const measured = yield* measuring(plain.output.toString(), plain.arch, this.build.ptxasFlags ?? []);
+    const measured = yield* measuring(plain.output.toString(), plain.arch, this.build.ptxas ?? {});
     if (measured instanceof DpirError) [this.isMeasured, this.plans] = [false, new MilderPlans()];
     else this.original = measured.usage;
     return this.isMeasured;

@@ -38,7 +38,14 @@ function buildArchive(bitcode: Uint8Array, output: string): void {
     else writeWhole(join(cwd, "dpir.fatbin"), writeFatbin([{ arch: OLDEST_ARCH, ptx }]));
     // The host side of an empty unit: just the container and its registration.
     const embed = ["-Xclang", "-fcuda-include-gpubinary", "-Xclang", "dpir.fatbin"];
-    const host = ["--cuda-host-only", ...cudaArguments(null, false), "-cuid=dpir", "-O2", "-fPIC", ...embed];
+    const host = [
+      "--cuda-host-only",
+      ...cudaArguments(null, { withPrelude: false }),
+      "-cuid=dpir",
+      "-O2",
+      "-fPIC",
+      ...embed,
+    ];
     runTool(llvmTool("clang++"), [...host, "-c", "-o", "dpir.o", "-x", "cuda", "-"], { cwd, input: "" });
     writeWhole(join(cwd, "dpir.o"), renameModule(readWhole(join(cwd, "dpir.o")), "libdpir"));
     runTool(llvmTool("llvm-ar"), ["rcsD", output, "dpir.o"], { cwd });
@@ -50,8 +57,8 @@ function packWithMachineCode(ptx: string, cwd: string): void {
   writeWhole(join(cwd, "dpir.ptx"), ptx);
   for (const arch of ptxasArchitectures()) {
     if (computeCapability(arch) < computeCapability(OLDEST_ARCH)) continue;
-    writeWhole(join(cwd, `${arch}.cubin`), assemble(ptx, arch, PTXAS_FLAGS).cubin);
+    writeWhole(join(cwd, `${arch}.cubin`), assemble(ptx, arch, { flags: PTXAS_FLAGS }).cubin);
     images.push({ arch, kind: "elf", file: `${arch}.cubin` });
   }
-  runTool(requireCudaTool("fatbinary"), fatbinaryArguments("dpir.fatbin", images, PTXAS_FLAGS), { cwd });
+  runTool(requireCudaTool("fatbinary"), fatbinaryArguments("dpir.fatbin", images, { flags: PTXAS_FLAGS }), { cwd });
 }

@@ -1,4 +1,4 @@
-/** PTX to relocatable machine code, with the toolkit's assembler. */
+/** PTX to machine code, with the toolkit's assembler. */
 import { requireCudaTool } from "../support/cuda-install.js";
 import { runTool } from "../support/process.js";
 import { computeCapability } from "./architecture.js";
@@ -11,15 +11,25 @@ export interface MachineCode extends ToolReport {
   cubin: Buffer;
 }
 
-/** A kernel's figures leave out the functions that it calls; `linkDevice` gives the final ones. */
-export function assemble(ptx: string, arch: string, flags: readonly string[] = []): MachineCode {
-  return runBlocking(assembling(ptx, arch, flags));
+export interface PtxasOptions {
+  flags?: readonly string[];
+  /** Whether the code is to run as it is, with no device link. */
+  isExecutable?: boolean;
 }
 
-export function* assembling(ptx: string, arch: string, flags: readonly string[] = []): Steps<MachineCode> {
-  const args = [...ptxasArguments(ptx, arch), ...flags, "-v", "device.ptx", "-o", "device.cubin"];
+/** In relocatable code a kernel's figures leave out the functions that it calls; `linkDevice` gives the final ones. */
+export function assemble(ptx: string, arch: string, options: PtxasOptions = {}): MachineCode {
+  return runBlocking(assembling(ptx, arch, options));
+}
+
+export function* assembling(ptx: string, arch: string, options: PtxasOptions = {}): Steps<MachineCode> {
+  const args = [...ptxasArguments(ptx, arch, options), "-v", "device.ptx", "-o", "device.cubin"];
   const { output, log } = yield { tool: "ptxas", args, inputs: { "device.ptx": ptx }, output: "device.cubin" };
   return { cubin: output, ...readReport(log) };
+}
+
+export function isVerboseFlag(flag: string): boolean {
+  return flag === "-v" || flag === "--verbose";
 }
 
 /** The value of `--maxrregcount` among ptxas's options, if it is a number. */
@@ -28,12 +38,12 @@ export function registerCapIn(flags: readonly string[]): number | undefined {
   return Number(value) || undefined;
 }
 
-/** The options for relocatable code that keeps as much debug information as the PTX has. */
-export function ptxasArguments(ptx: string, arch: string): string[] {
+/** They keep as much debug information as the PTX has. */
+export function ptxasArguments(ptx: string, arch: string, { flags = [], isExecutable }: PtxasOptions = {}): string[] {
   computeCapability(arch);
-  const args = [`-arch=${arch}`, "-c"];
-  if (/^\.target\b.*\bdebug\b/m.test(ptx)) return [...args, "-g", "--dont-merge-basicblocks", "--return-at-end"];
-  return /^\s*\.loc\s/m.test(ptx) ? [...args, "-lineinfo"] : args;
+  const lines = /^\s*\.loc\s/m.test(ptx) ? ["-lineinfo"] : [];
+  const debug = /^\.target\b.*\bdebug\b/m.test(ptx) ? ["-g", "--dont-merge-basicblocks", "--return-at-end"] : lines;
+  return [`-arch=${arch}`, ...(isExecutable ? [] : ["-c"]), ...debug, ...flags];
 }
 
 /** Every architecture that this ptxas knows, oldest first, without the variants such as sm_90a. */

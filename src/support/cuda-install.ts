@@ -43,6 +43,13 @@ export function requireCudaTool(name: string): string {
   return path;
 }
 
+/** The last part of the toolkit's version, as in 13.0.88, which only its programs state. */
+export function nvccBuildNumber({ root, version }: CudaToolkit): number {
+  const tool = join(root, "bin/fatbinary");
+  const text = isFile(tool) ? readFileSync(tool, "latin1") : "";
+  return Number(new RegExp(`, V${version.major}\\.${version.minor}\\.(\\d+)`).exec(text)?.[1] ?? 0);
+}
+
 function search(): CudaToolkit | undefined {
   const roots = [
     process.env.CUDA_HOME,

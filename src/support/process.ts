@@ -31,6 +31,14 @@ export function runTool(path: string, args: readonly string[], options: ToolOpti
   return { stdout, stderr: stderr.toString() };
 }
 
+/** Runs a program on this process's own streams, and returns its exit code. */
+export function runAttached(path: string, args: readonly string[], env: Record<string, string> = {}): number {
+  const { error, status, signal } = spawnSync(path, args, { stdio: "inherit", env: { ...process.env, ...env } });
+  if (error) throw cannotRun(path, error);
+  if (status === null) throw toolFailed(path, status, signal);
+  return status;
+}
+
 export function cannotRun(path: string, error: NodeJS.ErrnoException): DpirError {
   return new DpirError(`cannot run '${path}': ${getSystemErrorMap().get(error.errno ?? 0)?.[1] ?? error.message}`);
 }

@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { parseArguments } from "../../src/driver/cc/arguments.js";
+import { parseArguments } from "../../src/driver/args/clang.js";
+import { expandResponseFiles, responseFileText } from "../../src/driver/args/response-files.js";
 import { findFatbins, writeFatbin } from "../../src/driver/cc/fatbin.js";
 import { stubRenames } from "../../src/driver/cc/host-symbols.js";
 import { closeChevrons } from "../../src/driver/cc/nvcc-dialect.js";
-import { expandResponseFiles, responseFileText } from "../../src/driver/cc/response-files.js";
 import { dpir, NO_TOOLKIT, scratch } from "../support/index.js";
 
 const parse = (line) => parseArguments(line.split(" "));

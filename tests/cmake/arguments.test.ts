@@ -1,21 +1,17 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { compileArguments, linkArguments } from "../../src/driver/cc/launcher.js";
-import { fromNvcc } from "../../src/driver/cc/nvcc-options.js";
+import { compileArguments, linkArguments, readCompileArguments } from "../../src/driver/args/launcher.js";
 import { NO_TOOLKIT, scratch, succeeded } from "../support/index.js";
 import { cmakeProject, PREAMBLE } from "./project.js";
 
 test.each([
-  ["--generate-code=arch=compute_80,code=[compute_80,sm_80]", "--cuda-gpu-arch=sm_80"],
-  ["-gencode arch=compute_80,code=sm_86 -arch=sm_90a", "--cuda-gpu-arch=sm_86 --cuda-gpu-arch=sm_90a"],
-  ["-forward-unknown-to-host-compiler -rdc=true -ccbin g++ --expt-relaxed-constexpr -dc", "-c"],
-  ["-Xcompiler=-Wall,-fPIC -Xptxas -v", "-Wall -fPIC -Xcuda-ptxas -v"],
-  ["-isystem=/a -isystem /b -I -G -DPAIR=1\\,2 --std c++20", "-isystem /a -isystem /b -I -G -DPAIR=1,2 -std=c++20"],
-  ["-Werror all-warnings -Werror=shadow -Werror -O2", "-Werror=shadow -Werror -O2"],
-  ["-G --default-stream per-thread", "-Xarch_device -O0 -Xarch_device -g -fgpu-default-stream=per-thread"],
-])("nvcc's %s", (given, expected) => {
-  expect(fromNvcc(given.split(" ")).join(" ")).toBe(expected);
+  ["-arch=sm_80 -arch=sm_90a", { archs: ["sm_80", "sm_90a"], isRelocatable: true }],
+  ["-Xcompiler=-Wall,-fPIC -O2 -march=native", { hostFlags: ["-O2", "-Wall", "-fPIC"], flags: ["-march=native"] }],
+  ["-I -G -DLIST=1,2 -DPAIR=1\\,2", { flags: ["-I", "-G", "-D", "LIST=1,2", "-D", "PAIR=1,2"] }],
+  ["-Werror all-warnings -Werror=shadow -Werror -isystem/a", { flags: ["-Werror=shadow", "-Werror", "-isystem/a"] }],
+])("the launcher reads %s, whether it was meant for nvcc or for g++", (given, expected) => {
+  expect(readCompileArguments(given.split(" "), () => {})).toMatchObject(expected);
 });
 
 test("the launcher takes only marked sources, and copes with another launcher after it", () => {
@@ -23,7 +19,7 @@ test("the launcher takes only marked sources, and copes with another launcher af
   const command = (...marks: string[]) => ["ccache", "nvcc", ...marks, "-x", "cu", "-c", "a.cu"];
   expect(compileArguments(folder, command())).toBeUndefined();
   const args = compileArguments(folder, command("-D__DPIR_TARGET_OPTIONS=target", "-D__DPIR_SOURCE_OPTIONS=source"));
-  expect(args.join(" ")).toMatch(/ -x cuda -c a.cu --dpir-cte $/);
+  expect(args.join(" ")).toMatch(/ -x cu -c a.cu --dpir-cte $/);
   expect(linkArguments(["ccache", "c++", "a.o"])).toEqual(["--link-with=ccache", "--link-with=c++", "a.o"]);
 });
 

@@ -3,7 +3,7 @@ import { readFileSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { expandResponseFiles } from "../../src/driver/cc/response-files.js";
+import { expandResponseFiles } from "../../src/driver/args/response-files.js";
 import { optimize } from "../../src/index.js";
 import { packagePath } from "../../src/support/files.js";
 import { findLlvm } from "../../src/support/llvm-install.js";

@@ -1,4 +1,4 @@
-/** dpir-cc's order of work: compile each source as far as was asked, then link. */
+/** A compiler's order of work: compile each source as far as was asked, then link. */
 import { existsSync, readFileSync } from "node:fs";
 import { dirname, join, parse } from "node:path";
 import { findCuda } from "../../support/cuda-install.js";
@@ -6,13 +6,15 @@ import { DpirError, UsageError } from "../../support/errors.js";
 import { readWhole } from "../../support/files.js";
 import { llvmTool } from "../../support/llvm-install.js";
 import { checkDistinct, checkWritable, type Output } from "../../support/outputs.js";
+import type { Invocation, Source } from "../args/invocation.js";
 import { includeArguments } from "../clang.js";
-import type { Invocation, Source } from "./arguments.js";
 import type { BuildHooks, Context } from "./context.js";
 import { CudaUnit } from "./cuda-unit.js";
 import { DependencyRule } from "./dependencies.js";
+import { recover, SourceFailure } from "./fallback.js";
 import { attemptClang } from "./gcc-headers.js";
-import { link } from "./link.js";
+import { findHostCompiler, flagsForHostCompiler, versionMacros } from "./host-compiler.js";
+import { archive, link, linkOutput } from "./link.js";
 import { Workspace } from "./workspace.js";
 
 /** Options that ask clang about itself. */
@@ -22,26 +24,35 @@ export async function build(given: Invocation, hooks: BuildHooks): Promise<void>
   // As in clang, device code alone is never linked.
   const invocation: Invocation =
     given.side === "device" && given.stage === "link" ? { ...given, stage: "object" } : given;
-  const { verbose, dryRun, saveTemps, output, cudaPath } = invocation;
+  const { verbose, dryRun, saveTemps, tempsDirectory, output, cudaPath, nvcc } = invocation;
   // Through the environment, so that the optimiser and the runtime's archive use the same toolkit.
   if (cudaPath) process.env.DPIR_CUDA = cudaPath;
   const clang = llvmTool("clang++");
   const colour = process.stderr.isTTY && !process.env.NO_COLOR ? ["-fcolor-diagnostics"] : [];
   // Every run gets all of the user's flags, whichever step they are meant for.
-  const flags = ["-Qunused-arguments", ...colour, ...(verbose ? ["-v"] : []), ...invocation.flags];
-  const keepIn = saveTemps && (saveTemps === "obj" ? dirname(output ?? ".") : ".");
-  await Workspace.with({ verbose, dryRun, keepIn }, async (workspace) => {
-    if (flags.some((flag) => QUERY.test(flag)) || (verbose && invocation.inputs.length === 0)) {
+  const flags = ["-Qunused-arguments", ...colour, ...(verbose && !nvcc ? ["-v"] : []), ...invocation.flags];
+  const keepIn = saveTemps && (tempsDirectory ?? (saveTemps === "obj" ? dirname(output ?? ".") : "."));
+  if (keepIn && !existsSync(keepIn)) throw new DpirError(`cannot keep files in '${keepIn}': no such directory`);
+  await Workspace.with({ verbose, dryRun, keepIn, stepPrefix: nvcc && "#$" }, async (workspace) => {
+    if (flags.some((flag) => QUERY.test(flag)) || (verbose && !nvcc && invocation.inputs.length === 0)) {
       return void (await workspace.run(clang, flags));
     }
     check(invocation, hooks);
-    const context = { ...hooks, invocation, workspace, toolkit: findCuda() ?? null, clang, flags };
+    const context = {
+      ...hooks,
+      invocation,
+      workspace,
+      toolkit: findCuda() ?? null,
+      clang,
+      flags,
+      hostCompiler: findHostCompiler(invocation),
+    };
     await (invocation.stage === "link" ? compileAndLink(context) : compileEach(context));
   });
 }
 
 function check(invocation: Invocation, hooks: BuildHooks): void {
-  const { stage, output, inputs, side, archs, emitLlvm } = invocation;
+  const { stage, output, inputs, side, archs, emitLlvm, product, nvcc } = invocation;
   const sources = inputs.filter((input) => input.kind === "source");
   const files = inputs
     .map((input) => (input.kind === "source" ? input.path : input.args[0]))
@@ -53,10 +64,12 @@ function check(invocation: Invocation, hooks: BuildHooks): void {
   }
   if (output && sources.length > 1 && stage !== "link" && stage !== "syntax")
     throw new UsageError("-o names one file, but there are several sources");
-  if (side === "device" && archs.length > 1 && stage !== "syntax")
-    throw new UsageError("--cuda-device-only takes one architecture at a time");
+  const takesSeveral = stage === "syntax" || (nvcc && (product === "fatbin" || stage === "preprocess"));
+  if (side === "device" && archs.length > 1 && !takesSeveral)
+    throw new UsageError(`${nvcc ? "-ptx and -cubin take" : "--cuda-device-only takes"} one architecture at a time`);
   if (emitLlvm && stage === "link") throw new UsageError("-emit-llvm needs -c or -S");
-  if (hooks.deviceLinkOnly && stage !== "link") throw new UsageError("--dpir-device-link cannot go with -c, -S or -E");
+  if ((product === "device-link" || product === "archive") && stage !== "link")
+    throw new UsageError("-dlink and -lib cannot go with another phase, such as -c");
   const absent = files.find((file) => !existsSync(file));
   if (absent) throw new DpirError(`cannot read '${absent}': no such file or directory`);
   checkDistinct([...outputsOf(invocation), ...(hooks.otherOutputs ?? [])], [...files, ...(hooks.otherInputs ?? [])]);
@@ -65,7 +78,7 @@ function check(invocation: Invocation, hooks: BuildHooks): void {
 
 /** Two sources of one name may share a default output, as in clang. */
 function outputsOf(invocation: Invocation): Output[] {
-  const { stage, output, inputs, dependencies, hostFlags } = invocation;
+  const { stage, output, inputs, dependencies, compilationRecord } = invocation;
   const sources = inputs.filter((input) => input.kind === "source");
   const results = sources.map((source) => output ?? defaultOutput(invocation, source));
   const rules = dependencies && stage !== "dependencies" ? sources.map((source) => ruleBeside(invocation, source)) : [];
@@ -73,25 +86,29 @@ function outputsOf(invocation: Invocation): Output[] {
     [...new Set(paths)].filter((path) => path !== "-").map((path) => [role, path]);
   const writesNoResult = stage === "syntax" || (stage === "dependencies" && dependencies?.file !== undefined);
   return [
-    ...named("the output", stage === "link" ? [output ?? "a.out"] : writesNoResult ? [] : results),
+    ...named("the output", stage === "link" ? [linkOutput(invocation)] : writesNoResult ? [] : results),
     ...named("the dependency file", dependencies?.file ? [dependencies.file] : rules),
-    ...named("the -MJ file", [hostFlags.at(-1)]),
+    ...named("the -MJ file", [compilationRecord]),
   ];
 }
 
-function ruleBeside({ output }: Invocation, source: Source): string {
+function ruleBeside({ output, outputDirectory = "" }: Invocation, source: Source): string {
   const { dir, name } = parse(output ?? source.path);
-  return join(output ? dir : "", `${name}.d`);
+  return join(output ? dir : outputDirectory, `${name}.d`);
 }
 
 async function compileEach(context: Context): Promise<void> {
   const { invocation } = context;
   for (const input of invocation.inputs) {
-    if (input.kind === "source") await compile(context, input, invocation.output ?? defaultOutput(invocation, input));
+    // nvcc's phases for device code pass over other sources.
+    const isSkipped = invocation.nvcc && invocation.side === "device" && invocation.stage !== "preprocess";
+    if (input.kind !== "source" || (isSkipped && input.language !== "cuda")) continue;
+    await compile(context, input, invocation.output ?? defaultOutput(invocation, input));
   }
 }
 
 async function compileAndLink(context: Context): Promise<void> {
+  const isArchive = context.invocation.product === "archive";
   const args: string[] = [];
   const compiled = new Map<string, string>();
   for (const input of context.invocation.inputs) {
@@ -99,23 +116,26 @@ async function compileAndLink(context: Context): Promise<void> {
       args.push(...input.args);
       continue;
     }
-    const object = context.workspace.path(parse(input.path).name, "-host.o");
+    const object = context.workspace.path(parse(input.path).name, isArchive ? ".o" : "-host.o");
     await compile(context, input, object);
     if (input.language === "cuda") compiled.set(object, input.path);
     args.push(object);
   }
-  await link(context, args, compiled);
+  await (isArchive ? archive(context, args) : link(context, args, compiled));
 }
 
-function defaultOutput({ stage, side, emitLlvm }: Invocation, source: Source): string {
+function defaultOutput({ stage, side, emitLlvm, product, outputDirectory = "" }: Invocation, source: Source): string {
   if (stage !== "assembly" && stage !== "object") return "-";
   const textual = stage === "assembly";
   const extensions = emitLlvm
     ? ["ll", "bc"]
     : side === "device" && source.language === "cuda"
-      ? ["ptx", "cubin"]
+      ? ["ptx", product ?? "cubin"]
       : ["s", "o"];
-  return `${source.path === "-" ? "stdin" : parse(source.path).name}.${extensions[textual ? 0 : 1]}`;
+  return join(
+    outputDirectory,
+    `${source.path === "-" ? "stdin" : parse(source.path).name}.${extensions[textual ? 0 : 1]}`,
+  );
 }
 
 async function compile(context: Context, source: Source, output: string): Promise<void> {
@@ -123,20 +143,26 @@ async function compile(context: Context, source: Source, output: string): Promis
   const { dependencies, stage } = invocation;
   const stem = parse(source.path).name;
   const writesNamedFile = invocation.output !== undefined && stage !== "dependencies" && stage !== "preprocess";
-  const rule =
-    dependencies && new DependencyRule(dependencies, (writesNamedFile && invocation.output) || `${stem}.o`, workspace);
+  const target = (writesNamedFile && invocation.output) || join(invocation.outputDirectory ?? "", `${stem}.o`);
+  const newRule = (): DependencyRule | undefined => dependencies && new DependencyRule(dependencies, target, workspace);
+  let rule = newRule();
   const text = source.path !== "-" ? undefined : workspace.dryRun ? new Uint8Array() : readFileSync(0);
-  if (source.language === "cuda")
-    await new CudaUnit(context, source.path, text ?? readWhole(source.path), rule).build(output);
-  else await passThrough(context, source, output, text, rule);
-  if (!rule) return;
+  try {
+    if (source.language !== "cuda") await passThrough(context, source, output, text, rule);
+    else await new CudaUnit(context, source.path, text ?? readWhole(source.path), rule).build(output);
+  } catch (error) {
+    if (!(error instanceof SourceFailure)) throw error;
+    rule = newRule();
+    await recover(context, source, output, error, rule);
+  }
+  if (!rule || !dependencies) return;
   workspace.write(
     dependencies.file ?? (stage === "dependencies" ? output : ruleBeside(invocation, source)),
     rule.text(),
   );
 }
 
-/** C, C++ and assembly go to clang as they are, with the CUDA API within reach. */
+/** C, C++ and assembly go to the host compiler as they are, with the CUDA API within reach. */
 async function passThrough(
   context: Context,
   source: Source,
@@ -144,8 +170,13 @@ async function passThrough(
   input?: Uint8Array,
   rule?: DependencyRule,
 ): Promise<void> {
-  const { invocation, workspace, flags, toolkit } = context;
-  const { stage } = invocation;
+  const { invocation, workspace, flags, toolkit, hostCompiler } = context;
+  const { stage, nvcc, compilationRecord } = invocation;
+  // As nvcc does, and as g++ would not, this takes a .c file for C.
+  const language = source.language ?? (nvcc && source.path.endsWith(".c") ? "c" : undefined);
+  const own = nvcc
+    ? [...flagsForHostCompiler(invocation, language === "c"), "-D__NVCC__", ...versionMacros(toolkit)]
+    : [...flags, ...(compilationRecord ? ["-MJ", compilationRecord] : [])];
   const action = {
     dependencies: [],
     syntax: ["-fsyntax-only"],
@@ -156,12 +187,15 @@ async function passThrough(
   }[stage];
   const writes = stage !== "dependencies" && stage !== "syntax";
   const args = [
-    ...[...flags, ...invocation.hostFlags, ...includeArguments(toolkit), ...action],
+    ...[...own, ...includeArguments(toolkit), ...action],
     ...(invocation.emitLlvm ? ["-emit-llvm"] : []),
     ...(rule?.arguments(stage === "dependencies") ?? []),
     ...(writes ? ["-o", output] : []),
-    ...(source.language ? ["-x", source.language] : []),
+    ...(language ? ["-x", language] : []),
     source.path,
   ];
-  workspace.report(await attemptClang(context, args, { input, output: writes ? output : undefined }));
+  const options = { input, output: writes ? output : undefined };
+  workspace.report(
+    await (hostCompiler ? workspace.attempt(hostCompiler, args, options) : attemptClang(context, args, options)),
+  );
 }

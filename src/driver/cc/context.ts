@@ -2,8 +2,8 @@
 import type { Steps } from "../../ptx/steps.js";
 import type { CudaToolkit } from "../../support/cuda-install.js";
 import type { Output } from "../../support/outputs.js";
+import type { Invocation } from "../args/invocation.js";
 import type { BuildFacts, Optimized } from "../optimize.js";
-import type { Invocation } from "./arguments.js";
 import type { Workspace } from "./workspace.js";
 
 export type DeviceFormat = "llvm" | "bc" | "ptx";
@@ -20,9 +20,10 @@ export interface BuildHooks {
   ): Steps<Optimized>;
   /** Whether the optimiser's remarks will be shown, and so need source locations. */
   wantsLocations: boolean;
-  /** Stop after the device link, as `nvcc -dlink` does. */
-  deviceLinkOnly: boolean;
+  /** All that decides what `optimize` does, apart from its input. */
+  identity(): (string | Uint8Array)[];
   note(message: string): void;
+  warn(message: string): void;
 }
 
 export interface Context extends BuildHooks {
@@ -30,6 +31,8 @@ export interface Context extends BuildHooks {
   workspace: Workspace;
   toolkit: CudaToolkit | null;
   clang: string;
+  /** What compiles the sources that are not CUDA and links, if not clang. */
+  hostCompiler?: string;
   /** The user's flags, and ours for every run of clang. */
   flags: string[];
   /** The arguments that add GCC's headers, once a compile has asked for them. */

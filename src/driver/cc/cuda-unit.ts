@@ -1,17 +1,22 @@
 /** Compiles one CUDA source: device IR, the optimiser, PTX, machine code, their container, then the host side. */
 import { basename, parse, resolve } from "node:path";
 import { computeCapability } from "../../ptx/architecture.js";
-import { ptxasArguments } from "../../ptx/ptxas.js";
+import { isVerboseFlag, type PtxasOptions, ptxasArguments } from "../../ptx/ptxas.js";
 import { readWhole } from "../../support/files.js";
 import { llvmTool } from "../../support/llvm-install.js";
+import { machinesOf } from "../args/invocation.js";
 import { cudaArguments, DEFAULT_ARCH } from "../clang.js";
 import type { Optimized } from "../optimize.js";
+import { arithmeticFlags } from "./arithmetic.js";
 import type { Context, DeviceFormat } from "./context.js";
 import type { DependencyRule } from "./dependencies.js";
+import { SourceFailure } from "./fallback.js";
 import { fatbinaryArguments, type ImageFile, writeFatbin } from "./fatbin.js";
 import { attemptClang } from "./gcc-headers.js";
+import { hostFlagsForClang, isGccTuning, versionMacros } from "./host-compiler.js";
 import { renameModule, renameStubsInAssembly, stubRenames, unitId } from "./host-symbols.js";
 import { explain, mendedFiles, refuseOldShuffles } from "./nvcc-dialect.js";
+import { withDigest, withoutMarkers } from "./preprocess.js";
 import { isRegularFile } from "./workspace.js";
 
 /** Clang 22 asks for PTX 8.8 at most, and its own back end then aborts on the architectures that came with 9.0. */
@@ -24,6 +29,9 @@ export class CudaUnit {
   private readonly archs: string[];
   private readonly stem: string;
   private readonly id: string;
+  private readonly ptxas: PtxasOptions;
+  /** Options of the host compiler that clang has turned out not to know. */
+  private readonly dropped = new Set<string>();
   /** Files that clang is to read from a mended copy. */
   private readonly remapped = new Map<string, string>();
 
@@ -33,7 +41,8 @@ export class CudaUnit {
     private readonly text: Uint8Array,
     private readonly rule?: DependencyRule,
   ) {
-    const { archs, cuid, flags } = context.invocation;
+    const { archs, cuid, flags, ptxasFlags, isRelocatable } = context.invocation;
+    this.ptxas = { flags: ptxasFlags, isExecutable: !isRelocatable };
     this.archs = archs.length > 0 ? archs : [DEFAULT_ARCH];
     this.stem = path === "-" ? "stdin" : parse(path).name;
     this.id = cuid ?? unitId(path, text, flags);
@@ -41,24 +50,41 @@ export class CudaUnit {
 
   /** Takes the unit as far as the invocation asks; for a link, that is an object. */
   async build(output: string): Promise<void> {
-    const { stage, side } = this.context.invocation;
+    const { stage, side, nvcc } = this.context.invocation;
     if (stage === "dependencies" || stage === "syntax") {
       const args = stage === "syntax" ? ["-fsyntax-only"] : [];
       for (const arch of side === "host" ? [] : this.archs) await this.clang(arch, args);
       if (side !== "device") await this.clang("host", args);
-    } else if (stage === "preprocess") {
+    } else if (stage === "preprocess" && nvcc) await this.preprocessAsNvcc(output);
+    else if (stage === "preprocess") {
       await this.clang(side === "device" ? this.archs[0] : "host", ["-E", "-o", output], output);
     } else if (side === "device") await this.buildDeviceOnly(output);
     else await this.buildHost(output, side === "both" ? await this.buildFatbin() : undefined);
   }
 
+  private async preprocessAsNvcc(output: string): Promise<void> {
+    const { workspace, identity } = this.context;
+    const files: string[] = [];
+    for (const target of ["host", ...this.archs]) {
+      files.unshift(workspace.privatePath(".ii"));
+      await this.clang(target, ["-E", "-o", files[0]]);
+    }
+    if (workspace.dryRun) return;
+    const [shown, ...others] = files.map(readWhole);
+    workspace.write(output, withDigest(shown, [...others.map(withoutMarkers), ...identity()]));
+  }
+
   private async buildDeviceOnly(output: string): Promise<void> {
     const { invocation, workspace } = this.context;
+    if (invocation.product === "fatbin") {
+      const fatbin = await this.buildFatbin();
+      return workspace.dryRun ? undefined : workspace.write(output, readWhole(fatbin));
+    }
     const textual = invocation.stage === "assembly";
     const [arch] = this.archs;
     const code = await this.deviceCode(arch, invocation.emitLlvm ? (textual ? "llvm" : "bc") : "ptx");
     if (textual || invocation.emitLlvm) return workspace.write(output, code.output);
-    const { cubin } = await this.assemble(arch, code);
+    const cubin = await this.assemble(machinesOf(invocation, [arch])[0], arch, code);
     if (!workspace.dryRun) workspace.write(output, readWhole(cubin));
   }
 
@@ -70,26 +96,28 @@ export class CudaUnit {
     if (!workspace.inProcess(`dpir-opt --emit=${format} --arch=${arch} ${bitcode}`)) return { output: "" };
     const module = readWhole(bitcode);
     if (computeCapability(arch) >= 70) refuseOldShuffles(module, this.path);
-    const build = { ptxasFlags: invocation.ptxasFlags, isWholeProgram: isOnlyDeviceCode(this.context) };
+    const build = { ptxas: this.ptxas, isWholeProgram: !invocation.isRelocatable || isOnlyDeviceCode(this.context) };
     return workspace.runSteps(optimize(module, { arch, emit: format, inputName: this.path }, build));
   }
 
-  private async assemble(arch: string, { output, assembled }: DeviceCode): Promise<{ ptx: string; cubin: string }> {
+  /** Returns the path of a machine's code, from the PTX for an architecture. */
+  private async assemble(machine: string, arch: string, { output, assembled }: DeviceCode): Promise<string> {
     const { workspace, invocation } = this.context;
     const [ptx, cubin] = [".ptx", ".cubin"].map((extension) => workspace.privatePath(extension));
+    if (assembled && machine === arch) {
+      // The optimiser asked for the report, which is shown only if the user did too.
+      const warnings = assembled.warnings.map((line) => `${line}\n`).join("");
+      workspace.report({ diagnostics: invocation.ptxasFlags.some(isVerboseFlag) ? assembled.log : warnings });
+      workspace.write(cubin, assembled.cubin);
+      return cubin;
+    }
     const text = output.toString();
     workspace.write(ptx, text);
-    if (assembled) {
-      // The optimiser asked for the report, which is shown only if the user did too.
-      const wantsReport = invocation.ptxasFlags.some((flag) => flag === "-v" || flag === "--verbose");
-      const warnings = assembled.warnings.map((line) => `${line}\n`).join("");
-      workspace.report({ diagnostics: wantsReport ? assembled.log : warnings });
-      workspace.write(cubin, assembled.cubin);
-      return { ptx, cubin };
-    }
-    const args = [...ptxasArguments(text, arch), ...invocation.ptxasFlags, basename(ptx), "-o", basename(cubin)];
-    await workspace.runCudaTool("ptxas", args);
-    return { ptx, cubin };
+    const args = [...ptxasArguments(text, machine, this.ptxas), basename(ptx), "-o", basename(cubin)];
+    const { failure, diagnostics } = await workspace.attemptCudaTool("ptxas", args);
+    if (failure) throw new SourceFailure(failure, diagnostics);
+    workspace.report({ diagnostics });
+    return cubin;
   }
 
   private async buildFatbin(): Promise<string> {
@@ -107,12 +135,15 @@ export class CudaUnit {
       return fatbin;
     }
     const files: ImageFile[] = [];
-    for (const { arch, code } of images) {
-      const { ptx, cubin } = await this.assemble(arch, code);
-      files.push({ arch, kind: "elf", file: basename(cubin) }, { arch, kind: "ptx", file: basename(ptx) });
+    for (const { arch, ptx, code } of images) {
+      for (const machine of machinesOf(invocation, [arch]))
+        files.push({ arch: machine, kind: "elf", file: basename(await this.assemble(machine, arch, code)) });
+      const file = workspace.privatePath(".ptx");
+      workspace.write(file, ptx);
+      files.push({ arch, kind: "ptx", file: basename(file) });
     }
     await workspace.runCudaTool("fatbinary", [
-      ...fatbinaryArguments(basename(fatbin), files),
+      ...fatbinaryArguments(basename(fatbin), files, this.ptxas),
       ...invocation.fatbinaryFlags,
     ]);
     return fatbin;
@@ -123,7 +154,7 @@ export class CudaUnit {
     const args = [
       ...(fatbin ? ["-Xclang", "-fcuda-include-gpubinary", "-Xclang", fatbin] : []),
       ...(invocation.emitLlvm ? ["-emit-llvm"] : []),
-      ...invocation.hostFlags,
+      ...(invocation.compilationRecord ? ["-MJ", invocation.compilationRecord] : []),
       ...[invocation.stage === "assembly" ? "-S" : "-c", "-o", output],
     ];
     await this.clang("host", args, output);
@@ -144,15 +175,18 @@ export class CudaUnit {
 
   /** Runs clang for the host or for one architecture, again if a source could be mended. */
   private async clang(target: string, args: readonly string[], output?: string): Promise<void> {
-    const { workspace, toolkit, invocation, flags, note } = this.context;
+    const { workspace, toolkit, invocation, flags } = this.context;
     const ownIncludes = flags.some((flag) => /^(-nocudainc|-nogpuinc|--no-offload-inc)$/.test(flag));
     const command = [
       target === "host" ? "--cuda-host-only" : "--cuda-device-only",
       ...(target === "host" ? this.archs : [target]).map((arch) => `--cuda-gpu-arch=${arch}`),
-      ...cudaArguments(toolkit, !ownIncludes),
+      ...cudaArguments(toolkit, { withPrelude: !ownIncludes, isRelocatable: invocation.isRelocatable }),
       ...this.architectureList(),
       ...(target !== "host" && NEEDS_PTX_90.includes(computeCapability(target)) ? PTX_90 : []),
+      ...(invocation.nvcc ? ["-D__DPIR_NVCC__", ...versionMacros(toolkit)] : []),
       ...flags,
+      ...(target === "host" ? hostFlagsForClang(invocation) : invocation.deviceFlags),
+      ...(target !== "host" && invocation.arithmetic ? arithmeticFlags(invocation.arithmetic) : []),
       // The device linker finds its input only in machine-code objects.
       ...["-fno-lto", `-cuid=${this.id}`],
       ...(this.rule?.arguments(invocation.stage === "dependencies") ?? []),
@@ -161,14 +195,11 @@ export class CudaUnit {
     const input = this.path === "-" ? this.text : undefined;
     for (;;) {
       const remaps = [...this.remapped].flatMap((pair) => ["-Xclang", "-remap-file", "-Xclang", pair.join(";")]);
-      const result = await attemptClang(this.context, [...command, ...remaps], { input, output });
-      if (result.failure && this.mend(result.diagnostics)) continue;
-      const advice = result.failure && explain(result.diagnostics, toolkit !== null);
-      try {
-        return void workspace.report(result);
-      } finally {
-        if (advice) note(advice);
-      }
+      const known = command.filter((word) => !this.dropped.has(word));
+      const { failure, diagnostics } = await attemptClang(this.context, [...known, ...remaps], { input, output });
+      if (!failure) return void workspace.report({ diagnostics });
+      if (this.dropUnknownFlags(diagnostics) || this.mend(diagnostics)) continue;
+      throw new SourceFailure(failure, diagnostics, explain(diagnostics, toolkit !== null));
     }
   }
 
@@ -180,6 +211,15 @@ export class CudaUnit {
     if (this.archs.length === 1) return [];
     const list = [...new Set(this.archs.map((arch) => computeCapability(arch) * 10))].sort((a, b) => a - b);
     return ["-U__CUDA_ARCH_LIST__", `-D__CUDA_ARCH_LIST__=${list.join(",")}`].flatMap((flag) => ["-Xclang", flag]);
+  }
+
+  /** Only those that tune GCC's own work. One that changes the meaning of code leaves the source to nvcc. */
+  private dropUnknownFlags(diagnostics: string): boolean {
+    const unknown = this.context.invocation.hostFlags.filter(
+      (flag) => isGccTuning(flag) && !this.dropped.has(flag) && diagnostics.includes(`'${flag}'`),
+    );
+    for (const flag of unknown) this.dropped.add(flag);
+    return unknown.length > 0;
   }
 
   private mend(diagnostics: string): boolean {
@@ -195,11 +235,11 @@ export class CudaUnit {
 }
 
 /** Whether this run links one CUDA source, with nothing else that could hold device code. */
-function isOnlyDeviceCode({ invocation: { stage, inputs, flags }, deviceLinkOnly }: Context): boolean {
+function isOnlyDeviceCode({ invocation: { stage, inputs, flags, product } }: Context): boolean {
   const others = inputs.filter((input) =>
     input.kind === "source"
       ? input.language === "cuda"
       : !input.args.every((arg) => /^-l(m|dl|rt|pthread|stdc\+\+|cuda|cudart|cudart_static|cudadevrt)$/.test(arg)),
   );
-  return stage === "link" && !deviceLinkOnly && !flags.includes("-r") && others.length === 1;
+  return stage === "link" && !product && !flags.includes("-r") && others.length === 1;
 }

@@ -1,6 +1,6 @@
 /** Make rules for a CUDA source. Each side may include headers that the other does not, so their lists are merged. */
 import { readWhole } from "../../support/files.js";
-import type { DependencyRequest } from "./arguments.js";
+import type { DependencyRequest } from "../args/invocation.js";
 import type { Workspace } from "./workspace.js";
 
 export class DependencyRule {

@@ -7,6 +7,7 @@ import { DpirError } from "../../support/errors.js";
 import { packagePath } from "../../support/files.js";
 import { llvmTool } from "../../support/llvm-install.js";
 import { runTool } from "../../support/process.js";
+import { machinesOf } from "../args/invocation.js";
 import { DEFAULT_ARCH } from "../clang.js";
 import type { Context } from "./context.js";
 import { unresolvedSymbols } from "./device-symbols.js";
@@ -45,10 +46,11 @@ async function linkForGpu(
   const { workspace, invocation } = context;
   const inputs = [
     ...files.map((file) => workspace.localName(file.path)),
-    join(toolkit.libraryDirectory, "libcudadevrt.a"),
+    ...(invocation.linksDeviceRuntime ? [join(toolkit.libraryDirectory, "libcudadevrt.a")] : []),
+    ...invocation.nvlinkFlags,
   ];
   const images: string[] = [];
-  for (const arch of chooseArchitectures(invocation.archs, files)) {
+  for (const arch of chooseArchitectures(machinesOf(invocation), files)) {
     const cubin = basename(workspace.privatePath(".cubin"));
     const args = ["-m64", `--arch=${arch}`, `--register-link-binaries=${basename(modules)}`, ...inputs, "-o", cubin];
     await workspace.runCudaTool("nvlink", args);

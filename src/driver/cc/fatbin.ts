@@ -1,5 +1,6 @@
 /** NVIDIA's container for a unit's device code: enough to write one with PTX in it, and to list what one holds. */
 import { computeCapability } from "../../ptx/architecture.js";
+import { isVerboseFlag, type PtxasOptions } from "../../ptx/ptxas.js";
 
 export interface Image {
   arch: string;
@@ -81,22 +82,19 @@ function readEntries(entries: Buffer): Image[] {
 }
 
 /**
- * The arguments with which the toolkit's fatbinary packs relocatable code. The simulator needs it
- * uncompressed. `ptxasFlags` apply when the PTX is compiled later, by nvlink or the driver.
+ * The arguments with which the toolkit's fatbinary packs device code. The simulator needs it uncompressed. ptxas's
+ * options are recorded, and apply when the PTX is compiled later, by nvlink or the driver.
  */
 export function fatbinaryArguments(
   output: string,
   images: readonly ImageFile[],
-  ptxasFlags: readonly string[] = [],
+  { flags = [], isExecutable }: PtxasOptions = {},
 ): string[] {
+  const recorded = [...(isExecutable ? [] : ["--compile-only"]), ...flags.filter((it) => !isVerboseFlag(it))];
   return [
-    ...[
-      "-64",
-      "--device-c",
-      `--cmdline=${["--compile-only", ...ptxasFlags].join(" ")}`,
-      "--compress=false",
-      `--create=${output}`,
-    ],
+    ...["-64", ...(isExecutable ? [] : ["--device-c"])],
+    ...(recorded.length > 0 ? [`--cmdline=${recorded.join(" ")}`] : []),
+    ...["--compress=false", `--create=${output}`],
     ...images.map(imageArgument),
   ];
 }

@@ -32,6 +32,8 @@ export function explain(diagnostics: string, hasToolkit: boolean): string | unde
   if (diagnostics.includes("'managed' attribute ignored")) {
     return "clang has no __managed__ variables; use cudaMallocManaged, or compile this file with nvcc -dc";
   }
+  if (diagnostics.includes("requires relocatable device code"))
+    return "a launch in device code needs -rdc=true or -dc, as it does with nvcc";
   const missing =
     /'(cub\/|thrust\/|cuda[_/]|cooperative_groups|cu[a-zA-Z]+)[^']*' file not found|(identifier|type name) '_*cu/;
   if (!hasToolkit && missing.test(stripVTControlCharacters(diagnostics))) {

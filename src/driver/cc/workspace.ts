@@ -16,11 +16,14 @@ export interface WorkspaceOptions {
   dryRun?: boolean;
   /** Keep intermediate files in this folder. */
   keepIn?: string;
+  /** What the line of each printed step starts with. */
+  stepPrefix?: string;
 }
 
 export interface StepOptions {
   input?: Uint8Array;
   cwd?: string;
+  env?: Record<string, string>;
   /** A file of the user's that the tool writes; it goes if the tool fails or is interrupted. */
   output?: string;
 }
@@ -57,6 +60,10 @@ export class Workspace {
     );
   }
 
+  get isInterrupted(): boolean {
+    return this.signal !== undefined;
+  }
+
   /** A fresh path for an intermediate file. */
   path(stem: string, suffix: string): string {
     let name = `${stem}${suffix}`;
@@ -81,7 +88,7 @@ export class Workspace {
 
   /** Announces a step that runs inside this process, and says whether to do it. */
   inProcess(description: string): boolean {
-    if (this.options.verbose || this.dryRun) process.stderr.write(` (in-process) ${description}\n`);
+    this.print(`(in-process) ${description}`);
     return !this.dryRun;
   }
 
@@ -113,7 +120,11 @@ export class Workspace {
    * split paths at commas, and ptxas lets its input's path into its output.
    */
   async runCudaTool(name: string, args: readonly string[]): Promise<void> {
-    await this.run(requireCudaTool(name), args, { cwd: this.directory.path });
+    this.report(await this.attemptCudaTool(name, args));
+  }
+
+  attemptCudaTool(name: string, args: readonly string[]): Promise<StepResult> {
+    return this.attempt(requireCudaTool(name), args, { cwd: this.directory.path });
   }
 
   localName(path: string): string {
@@ -138,12 +149,17 @@ export class Workspace {
   }
 
   private announce(tool: string, args: readonly string[]): void {
-    if (this.options.verbose || this.dryRun) process.stderr.write(` ${[tool, ...args].map(quoted).join(" ")}\n`);
+    this.print(commandLine([tool, ...args]));
   }
 
-  private spawn(tool: string, args: readonly string[], { input, cwd }: StepOptions): Promise<StepResult> {
+  private print(step: string): void {
+    const { verbose, stepPrefix = "" } = this.options;
+    if (verbose || this.dryRun) process.stderr.write(`${stepPrefix} ${step}\n`);
+  }
+
+  private spawn(tool: string, args: readonly string[], { input, cwd, env: added }: StepOptions): Promise<StepResult> {
     return new Promise((done) => {
-      const env = { ...process.env, TMPDIR: this.directory.path };
+      const env = { ...process.env, ...added, TMPDIR: this.directory.path };
       const child = spawn(tool, args, { cwd, env, stdio: [input ? "pipe" : "ignore", "inherit", "pipe"] });
       let diagnostics = "";
       this.child = child;
@@ -176,6 +192,7 @@ export function isRegularFile(path: string): boolean {
   }
 }
 
-function quoted(word: string): string {
-  return `"${word.replace(/["\\$`]/g, "\\$&")}"`;
+/** As a shell would take it. */
+export function commandLine(words: readonly string[]): string {
+  return words.map((word) => `"${word.replace(/["\\$`]/g, "\\$&")}"`).join(" ");
 }

@@ -2,58 +2,7 @@
 import { extname } from "node:path";
 import { computeCapability } from "../../ptx/architecture.js";
 import { UsageError } from "../../support/errors.js";
-
-/** Where the work stops. When several are asked for, the earliest wins. */
-const STAGES = ["dependencies", "preprocess", "syntax", "assembly", "object", "link"] as const;
-export type Stage = (typeof STAGES)[number];
-
-export interface Source {
-  kind: "source";
-  /** "-" for standard input. */
-  path: string;
-  /** As for -x; undefined leaves the choice to clang. */
-  language?: string;
-}
-
-/** Objects, libraries and linker options, whose order among the sources matters. */
-export interface LinkerArgument {
-  kind: "linker";
-  args: string[];
-}
-
-export interface DependencyRequest {
-  systemHeaders: boolean;
-  phonyTargets: boolean;
-  file?: string;
-  /** -MT, -MQ and -MG, as given. */
-  args: string[];
-  /** Files that the output depends on, though no source includes them. */
-  extraFiles: string[];
-}
-
-export interface Invocation {
-  stage: Stage;
-  inputs: (Source | LinkerArgument)[];
-  output?: string;
-  /** For every run of clang. */
-  flags: string[];
-  archs: string[];
-  side: "both" | "host" | "device";
-  emitLlvm: boolean;
-  dependencies?: DependencyRequest;
-  libraryDirectories: string[];
-  ptxasFlags: string[];
-  fatbinaryFlags: string[];
-  /** -MJ and its file: only the host compile records itself. */
-  hostFlags: string[];
-  /** The command that does the host link in place of clang++, if any. */
-  hostLinker: string[];
-  cudaPath?: string;
-  cuid?: string;
-  saveTemps?: "cwd" | "obj";
-  verbose: boolean;
-  dryRun: boolean;
-}
+import { type DependencyRequest, emptyInvocation, type Invocation, STAGES, type Stage } from "./invocation.js";
 
 const STAGE_FLAGS: Record<string, Stage> = {
   "-M": "dependencies",
@@ -80,18 +29,6 @@ const SOURCE_EXTENSION = /^\.(cu|c|cc|cp|cpp|cxx|c\+\+|C|CC|CPP|CXX|cppm|i|ii|s|
 const IGNORED =
   /^(-f(no-)?(gpu|cuda)-rdc|--(no-)?offload-(new-driver|compress)|--(no-)?cuda-include-ptx=.*|-fuse-cuid=.*|--offload-link)$/;
 
-const NVCC_OPTIONS: [RegExp, string][] = [
-  [/^(-arch|--gpu-architecture|-gencode|--generate-code|-code)(=|$)/, "use --cuda-gpu-arch=sm_NN"],
-  [/^(-dc|--device-c)$/, "use -c"],
-  [/^(-dlink|--device-link)$/, "use --dpir-device-link"],
-  [/^(-rdc|--relocatable-device-code)(=|$)/, "leave it out, since device code is always relocatable"],
-  [/^(-Xcompiler|--compiler-options)(=|$)/, "give the host compiler's options directly"],
-  [/^(-Xptxas|--ptxas-options)(=|$)/, "use -Xcuda-ptxas"],
-  [/^--?default-stream(=|$)/, "use -fgpu-default-stream=per-thread"],
-  [/^--?use_fast_math$/, "use -ffast-math"],
-  [/^(-lineinfo|--generate-line-info)$/, "use -gline-tables-only"],
-];
-
 /** Whether the argument after this option is its value. */
 export function takesValue(option: string): boolean {
   return TAKES_VALUE.has(option) || /^-X[^=]+$/.test(option);
@@ -101,8 +38,6 @@ export function parseArguments(args: readonly string[]): Invocation {
   const reader = new ArgumentReader();
   for (let index = 0; index < args.length; index++) {
     const arg = args[index];
-    const advice = NVCC_OPTIONS.find(([pattern]) => pattern.test(arg))?.[1];
-    if (advice) throw new UsageError(`'${arg}' is an option of nvcc, and dpir-cc takes those of clang++: ${advice}`);
     const joined = JOINED.exec(arg);
     if (takesValue(arg)) {
       if (++index === args.length) throw new UsageError(`'${arg}' needs a value`);
@@ -115,21 +50,7 @@ export function parseArguments(args: readonly string[]): Invocation {
 }
 
 class ArgumentReader {
-  readonly invocation: Invocation = {
-    stage: "link",
-    inputs: [],
-    flags: [],
-    archs: [],
-    side: "both",
-    emitLlvm: false,
-    libraryDirectories: [],
-    ptxasFlags: [],
-    fatbinaryFlags: [],
-    hostFlags: [],
-    hostLinker: [],
-    verbose: false,
-    dryRun: false,
-  };
+  readonly invocation = emptyInvocation();
   /** Becomes part of the invocation only with -M, -MM, -MD or -MMD. */
   private readonly dependencies: DependencyRequest = {
     systemHeaders: true,
@@ -159,7 +80,7 @@ class ArgumentReader {
       invocation.inputs.push({ kind: "linker", args: [name, value] });
     else if (name === "-MF") dependencies.file = value;
     else if (name === "-MT" || name === "-MQ") dependencies.args.push(name, value);
-    else if (name === "-MJ") invocation.hostFlags.push(name, value);
+    else if (name === "-MJ") invocation.compilationRecord = value;
     else if (name === "-Xcuda-ptxas") invocation.ptxasFlags.push(value);
     else if (name === "-Xcuda-fatbinary") invocation.fatbinaryFlags.push(value);
     else invocation.flags.push(name, value);

@@ -24,3 +24,11 @@ template <class T> static __inline__ __device__ cudaError_t cudaMalloc(T **point
 }
 
 #include "dpir_host_min_max.h"
+
+// In nvcc's place, programs ask for __NVCC__. CCCL must first have settled that the compiler is clang.
+#ifdef __DPIR_NVCC__
+#if __has_include(<cuda/std/__cccl/compiler.h>)
+#include <cuda/std/__cccl/compiler.h>
+#endif
+#define __NVCC__ 1
+#endif

@@ -27,9 +27,7 @@ describe("64 children", () => {
 
 test("turns take less than half the modelled time of launches", () => {
   const subject = new Subject(casePath("exact/relaxed_histogram"));
-  const [plain, turns] = ["", "--auto"].map(
-    (flags) => subject.optimise(flags).passes("--device=a100").time.kernelCycles,
-  );
+  const [plain, turns] = ["", "--auto"].map((flags) => subject.optimise(flags).passes("--device=a100"));
   expect(total(turns, "cycles")).toBeLessThan(total(plain, "cycles") / 2);
 });
 

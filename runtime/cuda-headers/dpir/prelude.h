@@ -35,3 +35,7 @@
 #include "libdevice_series.h"
 
 #include <__clang_cuda_intrinsics.h>
+
+#ifdef __DPIR_NVCC__
+#define __NVCC__ 1
+#endif

@@ -5,23 +5,17 @@ import { isVerboseFlag, type PtxasOptions, ptxasArguments } from "../../ptx/ptxa
 import { readWhole } from "../../support/files.js";
 import { llvmTool } from "../../support/llvm-install.js";
 import { machinesOf } from "../args/invocation.js";
-import { cudaArguments, DEFAULT_ARCH } from "../clang.js";
+import { DEFAULT_ARCH } from "../clang.js";
 import type { Optimized } from "../optimize.js";
-import { arithmeticFlags } from "./arithmetic.js";
 import type { Context, DeviceFormat } from "./context.js";
 import type { DependencyRule } from "./dependencies.js";
 import { SourceFailure } from "./fallback.js";
 import { fatbinaryArguments, type ImageFile, writeFatbin } from "./fatbin.js";
-import { attemptClang } from "./gcc-headers.js";
-import { hostFlagsForClang, isGccTuning, versionMacros } from "./host-compiler.js";
+import { FrontEnd } from "./front-end.js";
 import { renameModule, renameStubsInAssembly, stubRenames, unitId } from "./host-symbols.js";
-import { explain, mendedFiles, refuseOldShuffles } from "./nvcc-dialect.js";
+import { refuseOldShuffles } from "./nvcc-dialect.js";
 import { withDigest, withoutMarkers } from "./preprocess.js";
 import { isRegularFile } from "./workspace.js";
-
-/** Clang 22 asks for PTX 8.8 at most, and its own back end then aborts on the architectures that came with 9.0. */
-const NEEDS_PTX_90 = [88, 110];
-const PTX_90 = ["-ptx88", "+ptx90"].flatMap((feature) => ["-Xclang", "-target-feature", "-Xclang", feature]);
 
 type DeviceCode = Pick<Optimized, "output" | "assembled">;
 
@@ -30,22 +24,20 @@ export class CudaUnit {
   private readonly stem: string;
   private readonly id: string;
   private readonly ptxas: PtxasOptions;
-  /** Options of the host compiler that clang has turned out not to know. */
-  private readonly dropped = new Set<string>();
-  /** Files that clang is to read from a mended copy. */
-  private readonly remapped = new Map<string, string>();
+  private readonly clang: FrontEnd;
 
   constructor(
     private readonly context: Context,
     private readonly path: string,
-    private readonly text: Uint8Array,
-    private readonly rule?: DependencyRule,
+    text: Uint8Array,
+    rule?: DependencyRule,
   ) {
     const { archs, cuid, flags, ptxasFlags, isRelocatable } = context.invocation;
     this.ptxas = { flags: ptxasFlags, isExecutable: !isRelocatable };
     this.archs = archs.length > 0 ? archs : [DEFAULT_ARCH];
     this.stem = path === "-" ? "stdin" : parse(path).name;
     this.id = cuid ?? unitId(path, text, flags);
+    this.clang = new FrontEnd(context, { path, text, id: this.id, archs: this.archs, rule });
   }
 
   /** Takes the unit as far as the invocation asks; for a link, that is an object. */
@@ -53,11 +45,11 @@ export class CudaUnit {
     const { stage, side, nvcc } = this.context.invocation;
     if (stage === "dependencies" || stage === "syntax") {
       const args = stage === "syntax" ? ["-fsyntax-only"] : [];
-      for (const arch of side === "host" ? [] : this.archs) await this.clang(arch, args);
-      if (side !== "device") await this.clang("host", args);
+      for (const arch of side === "host" ? [] : this.archs) await this.clang.run(arch, args);
+      if (side !== "device") await this.clang.run("host", args);
     } else if (stage === "preprocess" && nvcc) await this.preprocessAsNvcc(output);
     else if (stage === "preprocess") {
-      await this.clang(side === "device" ? this.archs[0] : "host", ["-E", "-o", output], output);
+      await this.clang.run(side === "device" ? this.archs[0] : "host", ["-E", "-o", output], output);
     } else if (side === "device") await this.buildDeviceOnly(output);
     else await this.buildHost(output, side === "both" ? await this.buildFatbin() : undefined);
   }
@@ -67,7 +59,7 @@ export class CudaUnit {
     const files: string[] = [];
     for (const target of ["host", ...this.archs]) {
       files.unshift(workspace.privatePath(".ii"));
-      await this.clang(target, ["-E", "-o", files[0]]);
+      await this.clang.run(target, ["-E", "-o", files[0]]);
     }
     if (workspace.dryRun) return;
     const [shown, ...others] = files.map(readWhole);
@@ -92,7 +84,7 @@ export class CudaUnit {
     const { workspace, invocation, wantsLocations, optimize } = this.context;
     const bitcode = workspace.path(this.stem, `-${arch}.bc`);
     // Asking for remarks, even of no pass, makes clang keep source locations that never reach the output.
-    await this.clang(arch, [...(wantsLocations ? ["-Rpass=^$"] : []), "-c", "-emit-llvm", "-o", bitcode]);
+    await this.clang.run(arch, [...(wantsLocations ? ["-Rpass=^$"] : []), "-c", "-emit-llvm", "-o", bitcode]);
     if (!workspace.inProcess(`dpir-opt --emit=${format} --arch=${arch} ${bitcode}`)) return { output: "" };
     const module = readWhole(bitcode);
     if (computeCapability(arch) >= 70) refuseOldShuffles(module, this.path);
@@ -157,7 +149,7 @@ export class CudaUnit {
       ...(invocation.compilationRecord ? ["-MJ", invocation.compilationRecord] : []),
       ...[invocation.stage === "assembly" ? "-S" : "-c", "-o", output],
     ];
-    await this.clang("host", args, output);
+    await this.clang.run("host", args, output);
     if (!invocation.emitLlvm && !workspace.dryRun && isRegularFile(output)) await this.renameSymbols(output);
   }
 
@@ -171,66 +163,6 @@ export class CudaUnit {
     const renames = workspace.privatePath(".txt");
     workspace.write(renames, Buffer.from(lines.join(""), "latin1"));
     await workspace.run(llvmTool("llvm-objcopy"), [`--redefine-syms=${renames}`, resolve(output)], { output });
-  }
-
-  /** Runs clang for the host or for one architecture, again if a source could be mended. */
-  private async clang(target: string, args: readonly string[], output?: string): Promise<void> {
-    const { workspace, toolkit, invocation, flags } = this.context;
-    const ownIncludes = flags.some((flag) => /^(-nocudainc|-nogpuinc|--no-offload-inc)$/.test(flag));
-    const command = [
-      target === "host" ? "--cuda-host-only" : "--cuda-device-only",
-      ...(target === "host" ? this.archs : [target]).map((arch) => `--cuda-gpu-arch=${arch}`),
-      ...cudaArguments(toolkit, { withPrelude: !ownIncludes, isRelocatable: invocation.isRelocatable }),
-      ...this.architectureList(),
-      ...(target !== "host" && NEEDS_PTX_90.includes(computeCapability(target)) ? PTX_90 : []),
-      ...(invocation.nvcc ? ["-D__DPIR_NVCC__", ...versionMacros(toolkit)] : []),
-      ...flags,
-      ...(target === "host" ? hostFlagsForClang(invocation) : invocation.deviceFlags),
-      ...(target !== "host" && invocation.arithmetic ? arithmeticFlags(invocation.arithmetic) : []),
-      // The device linker finds its input only in machine-code objects.
-      ...["-fno-lto", `-cuid=${this.id}`],
-      ...(this.rule?.arguments(invocation.stage === "dependencies") ?? []),
-      ...[...args, "-x", "cuda", this.path],
-    ];
-    const input = this.path === "-" ? this.text : undefined;
-    for (;;) {
-      const remaps = [...this.remapped].flatMap((pair) => ["-Xclang", "-remap-file", "-Xclang", pair.join(";")]);
-      const known = command.filter((word) => !this.dropped.has(word));
-      const { failure, diagnostics } = await attemptClang(this.context, [...known, ...remaps], { input, output });
-      if (!failure) return void workspace.report({ diagnostics });
-      if (this.dropUnknownFlags(diagnostics) || this.mend(diagnostics)) continue;
-      throw new SourceFailure(failure, diagnostics, explain(diagnostics, toolkit !== null));
-    }
-  }
-
-  /**
-   * Clang lists only the architectures of the run at hand. CUB and Thrust put the list in their kernels' names, so the
-   * host would register kernels that no image has.
-   */
-  private architectureList(): string[] {
-    if (this.archs.length === 1) return [];
-    const list = [...new Set(this.archs.map((arch) => computeCapability(arch) * 10))].sort((a, b) => a - b);
-    return ["-U__CUDA_ARCH_LIST__", `-D__CUDA_ARCH_LIST__=${list.join(",")}`].flatMap((flag) => ["-Xclang", flag]);
-  }
-
-  /** Only those that tune GCC's own work. One that changes the meaning of code leaves the source to nvcc. */
-  private dropUnknownFlags(diagnostics: string): boolean {
-    const unknown = this.context.invocation.hostFlags.filter(
-      (flag) => isGccTuning(flag) && !this.dropped.has(flag) && diagnostics.includes(`'${flag}'`),
-    );
-    for (const flag of unknown) this.dropped.add(flag);
-    return unknown.length > 0;
-  }
-
-  private mend(diagnostics: string): boolean {
-    const { workspace } = this.context;
-    const fresh = [...mendedFiles(diagnostics)].filter(([path]) => !this.remapped.has(path) && !path.includes(";"));
-    for (const [path, text] of fresh) {
-      const copy = workspace.privatePath(".cu");
-      workspace.write(copy, text);
-      this.remapped.set(path, copy);
-    }
-    return fresh.length > 0;
   }
 }
 

@@ -61,7 +61,7 @@ API void __cudaRegisterVar(void **handle, void *host, char *device, const char *
 
 API void __cudaRegisterManagedVar(void **handle, void **host, char *device, const char *name) {
   registerSymbol(handle, host, name);
-  *host = (void *)CALL("symbol", U(host)).value;
+  *host = (void *)CALL("manageSymbol", U(host)).value;
 }
 
 // A launch's arguments may themselves launch, so configurations nest.

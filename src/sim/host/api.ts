@@ -64,6 +64,7 @@ export class HostApi {
     return {
       registerFatbin: ([handle], data) => registry.addFatbin(handle, data),
       registerSymbol: ([handle, address], name) => registry.addSymbol(handle, address, name.toString("latin1")),
+      manageSymbol: ([address]) => registry.manage(address),
       errorText: ([error, described]) => ({ payload: Buffer.from(errorText(error, described !== 0)) }),
       deviceAttribute: ([attribute]) => properties.deviceAttribute(device, attribute),
       deviceProperties: () => ({ payload: properties.deviceProperties(device) }),
@@ -128,14 +129,14 @@ export class HostApi {
       memoryInfo: () => ({ value: properties.TOTAL_MEMORY - memory.usedBytes, extra: properties.TOTAL_MEMORY }),
       devicePointer: ([pointer]) => (memory.holding(pointer, 1) ? pointer : fail(CudaError.InvalidValue)),
       pointerAttributes: ([pointer]) => {
-        const kind = memory.holding(pointer, 1)?.kind;
+        const allocation = memory.holding(pointer, 1);
+        const kind = allocation && this.registry.isManaged(allocation) ? "managed" : allocation?.kind;
         const type = MEMORY_TYPES.indexOf(MEMORY_TYPES.includes(kind) ? kind : "device");
         const fields = [kind ? type : -(2 ** 33), kind ? pointer : 0, MEMORY_TYPES[type] === "device" ? 0 : pointer];
         return { payload: Buffer.from(BigInt64Array.from(fields, BigInt).buffer) };
       },
       symbol: ([address]) => {
-        const definition = this.registry.find(address);
-        if (!definition || !("variable" in definition)) fail(CudaError.InvalidSymbol);
+        const definition = this.registry.variable(address);
         return { value: globalPointer(program.offsetOf(definition)), extra: definition.variable.size };
       },
       copy: ([to, toPitch, from, fromPitch, width, height, kind, stream, waits]) =>

@@ -2,10 +2,13 @@
 import { basename } from "node:path";
 import { parsePtx } from "../../ptx/parse.js";
 import type { PtxModule } from "../../ptx/parse-ast.js";
-import { DpirError } from "../../support/errors.js";
+import { DpirError, must } from "../../support/errors.js";
+import { CudaError, fail } from "../cuda-errors.js";
 import type { Device } from "../device.js";
 import { type FatbinEntry, readFatbin, registerCounts } from "../fatbin.js";
-import type { Definition } from "../program.js";
+import { globalPointer } from "../memory/layout.js";
+import type { Allocation } from "../memory/memory.js";
+import type { Definition, DeviceVariable } from "../program.js";
 import { shortName } from "../reports.js";
 
 /** NVIDIA's device runtime is linked into programs that launch from the device. The simulator takes its place. */
@@ -50,6 +53,22 @@ export class Registry {
 
   addSymbol(handle: number, hostAddress: number, name: string): void {
     this.symbols.set(hostAddress, { handle, name });
+  }
+
+  /** Returns where a managed variable is. Host code goes there to reach it, and names it by that address too. */
+  manage(hostAddress: number): number {
+    const pointer = globalPointer(this.device.program.offsetOf(this.variable(hostAddress)));
+    this.symbols.set(pointer, must(this.symbols.get(hostAddress), "a registered variable"));
+    return pointer;
+  }
+
+  isManaged({ kind, offset }: Allocation): boolean {
+    return kind === "managed" || this.symbols.has(globalPointer(offset));
+  }
+
+  variable(hostAddress: number): DeviceVariable {
+    const definition = this.find(hostAddress);
+    return definition && "variable" in definition ? definition : fail(CudaError.InvalidSymbol);
   }
 
   /** Undefined when nothing was registered at that address. */

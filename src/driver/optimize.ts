@@ -137,8 +137,15 @@ class Search {
       const [remarks, drafts] = [new Remarks(module.sourceName), new Drafts(module, target)];
       const context = { module, target, remarks, drafts, settings, poolSize };
       runPipeline(passes, context, afterPass);
-      if (drafts.kept.size > 0)
-        budget.changes = findChanges(module, drafts.kept, readModule(llvm, input), build.isWholeProgram ?? false);
+      if (drafts.kept.size > 0) {
+        const copy = readModule(llvm, input);
+        budget.changes = findChanges(
+          module,
+          drafts.kept,
+          [copy, targetOf(copy, options.arch)],
+          build.isWholeProgram ?? false,
+        );
+      }
       const mustWait = this.isMeasured && !this.original && budget.changes.some((it) => needsOriginal(it, target.arch));
       if (!mustWait) return { result: this.finish(last, context, budget) };
       // LLVM's context does not last while a tool runs.

@@ -35,7 +35,8 @@ test("a block, or each warp, allocates once", () => {
 });
 
 test("clang's -O0 is aggregated as well", () => {
-  const counts = new Subject(source, "-O0").optimise("--aggregate-malloc").passes("--check", [], allPass(names));
+  // With debug information ptxas does not optimise, and the functions that other files may call would outgrow their registers.
+  const counts = new Subject(source, "-O0 -g0").optimise("--aggregate-malloc").passes("--check", [], allPass(names));
   expect(counts.heapAllocations).toBeLessThan(250);
 });
 

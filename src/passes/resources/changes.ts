@@ -1,6 +1,8 @@
 /** Finds the functions whose resources may differ from the input's, and describes each as it was and as it is. */
 import { type Footprint, Footprints } from "../../analysis/footprint.js";
-import type { Fn, Module } from "../../llvm/index.js";
+import type { Fn, Module, Target } from "../../llvm/index.js";
+import { must } from "../../support/errors.js";
+import { Drafts } from "../common/drafts.js";
 import { statedThreads } from "../common/launch-limits.js";
 import { modelOf } from "../settings.js";
 
@@ -26,13 +28,19 @@ export interface Change {
   wasBounded: boolean;
 }
 
-export function findChanges(module: Module, kept: ReadonlySet<Fn>, input: Module, isWholeProgram: boolean): Change[] {
+/** The input is a copy of the input that may be edited, and its target */
+export function findChanges(
+  module: Module,
+  kept: ReadonlySet<Fn>,
+  [input, target]: [Module, Target],
+  isWholeProgram: boolean,
+): Change[] {
   const [now, then] = [module, input].map((it) => new Footprints(it, isWholeProgram));
   const definition = (name: string): Fn | undefined => {
     const fn = input.findFunction(name);
     return fn?.isDeclaration ? undefined : fn;
   };
-  return module.functions.flatMap((fn): Change[] => {
+  const changes = module.functions.flatMap((fn): Change[] => {
     const own = definition(fn.name);
     if (fn.isDeclaration || !(fn.isKernel || (own && now.isExported(fn)))) return [];
     const reach = [...now.reach(fn)];
@@ -57,6 +65,14 @@ export function findChanges(module: Module, kept: ReadonlySet<Fn>, input: Module
       },
     ];
   });
+  // Before it is in SSA form, every loop with an atomic looks like a wait.
+  const doubtful = changes.filter(({ waits, model }) => waits && definition(model)?.attributes.has("optnone"));
+  if (doubtful.length === 0) return changes;
+  const modelFor = ({ model }: Change): Fn => must(definition(model), "a model");
+  new Drafts(input, target).open(doubtful.map(modelFor));
+  const clearer = new Footprints(input, isWholeProgram);
+  for (const change of doubtful) change.waits = clearer.mayWaitForBlocks(modelFor(change));
+  return changes;
 }
 
 /** The callees that a function did not have before, nor any that they were copied from. */

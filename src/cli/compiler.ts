@@ -63,9 +63,11 @@ export async function compile(command: Command, invocation: Invocation): Promise
   const sources = new Set<string>();
   let unmatched: string[] | undefined;
   await build(invocation, {
-    *optimize(bitcode, target, facts) {
+    *optimize(bitcode, { isFromPipe, ...target }, facts) {
       reportCrashes(command.name());
-      const result = yield* optimizing(bitcode, { ...chosen, ...target, trustBitcode: true }, facts);
+      // dpir-opt has run the passes that were wanted, so none is added unasked.
+      const passes = isFromPipe && !choosesPasses(options) ? { passes: [] } : chosen;
+      const result = yield* optimizing(bitcode, { ...passes, ...target, trustBitcode: true }, facts);
       const fresh = result.remarks.filter((remark) => !seen.has(JSON.stringify(remark)));
       for (const remark of fresh) seen.set(JSON.stringify(remark), remark);
       printRemarks(fresh, reporting);

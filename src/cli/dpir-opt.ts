@@ -2,6 +2,7 @@
 /** dpir-opt: device IR in, device code out. */
 import { extname } from "node:path";
 import { type Command, Option } from "commander";
+import { pipeArguments } from "../driver/clang.js";
 import { optimize } from "../driver/optimize.js";
 import { checkOptions, type OutputFormat, outputFormats } from "../driver/options.js";
 import { listPasses } from "../driver/pipeline.js";
@@ -24,6 +25,7 @@ interface OwnFlags {
   listPasses?: boolean;
   resourceUsage?: boolean;
   printRuntimeLibrary?: boolean;
+  cflags?: boolean;
   cmakeDir?: boolean;
   doctor?: boolean;
 }
@@ -42,6 +44,7 @@ function commandLine(): Command {
     .option("--resource-usage", "print each kernel's registers, shared memory and occupancy (needs ptxas)")
     .option("--list-passes", "print the passes and exit")
     .option("--print-runtime-library", "print the path of libdpir.a, building it if need be, and exit")
+    .option("--cflags", "print the options with which clang++ makes device IR, for --arch if it is given, and exit")
     .option("--cmake-dir", "print the folder of the CMake package, for DPIR_DIR, and exit")
     .option("--doctor", "say what dpir found, what is missing and how to get it, and exit")
     .version(`dpir-opt ${packageVersion()}`, "--version");
@@ -90,6 +93,16 @@ async function main(): Promise<number> {
     return 0;
   }
   if (flags.doctor) return (await import("./doctor.js")).runDoctor();
+  if (flags.cflags) {
+    checkOptions({ arch: flags.arch });
+    // As pkg-config does: make and eval take the backslashes off.
+    process.stdout.write(
+      `${pipeArguments(flags.arch)
+        .map((word) => word.replace(/[^\w+,./:=@-]/gu, "\\$&"))
+        .join(" ")}\n`,
+    );
+    return 0;
+  }
   if (flags.cmakeDir) {
     process.stdout.write(`${packagePath("cmake")}\n`);
     return 0;

@@ -30,6 +30,19 @@ export function deviceArguments(arch: string, toolkit?: CudaToolkit | null): str
   return ["-x", "cuda", "--cuda-device-only", `--cuda-gpu-arch=${arch}`, ...cudaArguments(toolkit)];
 }
 
+/** For a stock clang whose device IR is piped into dpir-opt. Later options of the user's win. */
+export function pipeArguments(arch: string | undefined): string[] {
+  // Architectures add up, so ours replaces only clang's own default, which CUDA has dropped.
+  const unlessNamed = ["-Xarch_sm_52", `-Wp,-target-cpu,${DEFAULT_ARCH}`];
+  return [
+    ...["-x", "cuda", "--cuda-device-only", "-O3"],
+    ...(arch
+      ? [`--cuda-gpu-arch=${arch}`]
+      : ["--start-no-unused-arguments", ...unlessNamed, "--end-no-unused-arguments"]),
+    ...cudaArguments(),
+  ];
+}
+
 /** Lets C and C++ files include the CUDA API. */
 export function includeArguments(toolkit: CudaToolkit | null): string[] {
   if (!toolkit) return ["-idirafter", packagePath("runtime/cuda-headers")];

@@ -9,7 +9,7 @@ import { disassemble, fromNewerLlvm, isBitcode } from "./bitcode.js";
 import { DEFAULT_ARCH } from "./clang.js";
 import { isArchitecture } from "./options.js";
 
-const HOW_TO_COMPILE = "clang++ -x cuda --cuda-device-only -fgpu-rdc -S -emit-llvm";
+const HOW_TO_COMPILE = "clang++ $(dpir-opt --cflags) -S -emit-llvm";
 
 /** LLVM's parser calls itself for each bracket. Clang's output nests about ten deep. */
 const MAX_NESTING = 256;

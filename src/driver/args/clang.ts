@@ -65,8 +65,7 @@ class ArgumentReader {
     if (language === "cuda-cpp-output" || (!language && extname(path) === ".cui")) {
       throw new UsageError(`'${path}' is preprocessed for one side only; dpir-cc needs the CUDA source`);
     }
-    if (!language && path === "-") throw new UsageError("standard input needs a language; put -x cuda before '-'");
-    const isSource = language !== undefined || SOURCE_EXTENSION.test(extname(path));
+    const isSource = language !== undefined || path === "-" || SOURCE_EXTENSION.test(extname(path));
     this.invocation.inputs.push(isSource ? { kind: "source", path, language } : { kind: "linker", args: [path] });
   }
 

@@ -13,6 +13,7 @@ import { CudaUnit } from "./cuda-unit.js";
 import { DependencyRule } from "./dependencies.js";
 import { recover, SourceFailure } from "./fallback.js";
 import { attemptClang } from "./gcc-headers.js";
+import { takeGivenCode } from "./given-code.js";
 import { findHostCompiler, flagsForHostCompiler, versionMacros } from "./host-compiler.js";
 import { archive, link, linkOutput } from "./link.js";
 import { Workspace } from "./workspace.js";
@@ -37,6 +38,9 @@ export async function build(given: Invocation, hooks: BuildHooks): Promise<void>
     if (flags.some((flag) => QUERY.test(flag)) || (verbose && !nvcc && invocation.inputs.length === 0)) {
       return void (await workspace.run(clang, flags));
     }
+    const files = invocation.inputs.map((it) => (it.kind === "source" ? it.path : it.args[0]));
+    checkDistinct([["the output", output === "-" ? undefined : output]], files);
+    const givenCode = takeGivenCode(invocation);
     check(invocation, hooks);
     const context = {
       ...hooks,
@@ -46,6 +50,7 @@ export async function build(given: Invocation, hooks: BuildHooks): Promise<void>
       clang,
       flags,
       hostCompiler: findHostCompiler(invocation),
+      givenCode,
     };
     await (invocation.stage === "link" ? compileAndLink(context) : compileEach(context));
   });

@@ -4,6 +4,7 @@ import type { CudaToolkit } from "../../support/cuda-install.js";
 import type { Output } from "../../support/outputs.js";
 import type { Invocation } from "../args/invocation.js";
 import type { BuildFacts, Optimized } from "../optimize.js";
+import type { GivenCode } from "./given-code.js";
 import type { Workspace } from "./workspace.js";
 
 export type DeviceFormat = "llvm" | "bc" | "ptx";
@@ -15,7 +16,7 @@ export interface BuildHooks {
   /** Turns clang's device bitcode into optimised code. */
   optimize(
     bitcode: Uint8Array,
-    target: { arch: string; emit: DeviceFormat; inputName: string },
+    target: { arch: string; emit: DeviceFormat; inputName: string; isFromPipe?: boolean },
     build: BuildFacts,
   ): Steps<Optimized>;
   /** Whether the optimiser's remarks will be shown, and so need source locations. */
@@ -31,6 +32,7 @@ export interface Context extends BuildHooks {
   workspace: Workspace;
   toolkit: CudaToolkit | null;
   clang: string;
+  givenCode: ReadonlyMap<string, GivenCode[]>;
   /** What compiles the sources that are not CUDA and links, if not clang. */
   hostCompiler?: string;
   /** The user's flags, and ours for every run of clang. */

@@ -2,6 +2,7 @@
 import { basename, parse, resolve } from "node:path";
 import { computeCapability } from "../../ptx/architecture.js";
 import { isVerboseFlag, type PtxasOptions, ptxasArguments } from "../../ptx/ptxas.js";
+import { UsageError } from "../../support/errors.js";
 import { readWhole } from "../../support/files.js";
 import { llvmTool } from "../../support/llvm-install.js";
 import { machinesOf } from "../args/invocation.js";
@@ -12,6 +13,7 @@ import type { DependencyRule } from "./dependencies.js";
 import { SourceFailure } from "./fallback.js";
 import { fatbinaryArguments, type ImageFile, writeFatbin } from "./fatbin.js";
 import { FrontEnd } from "./front-end.js";
+import { withUnitId } from "./given-code.js";
 import { renameModule, renameStubsInAssembly, stubRenames, unitId } from "./host-symbols.js";
 import { refuseOldShuffles } from "./nvcc-dialect.js";
 import { withDigest, withoutMarkers } from "./preprocess.js";
@@ -34,7 +36,10 @@ export class CudaUnit {
   ) {
     const { archs, cuid, flags, ptxasFlags, isRelocatable } = context.invocation;
     this.ptxas = { flags: ptxasFlags, isExecutable: !isRelocatable };
-    this.archs = archs.length > 0 ? archs : [DEFAULT_ARCH];
+    const given = context.givenCode.get(path)?.map(({ arch }) => arch);
+    if (given && archs.some((arch) => !given.includes(arch)))
+      throw new UsageError(`the device code given for '${path}' is for ${given.join(", ")}, not ${archs.join(", ")}`);
+    this.archs = given ?? (archs.length > 0 ? archs : [DEFAULT_ARCH]);
     this.stem = path === "-" ? "stdin" : parse(path).name;
     this.id = cuid ?? unitId(path, text, flags);
     this.clang = new FrontEnd(context, { path, text, id: this.id, archs: this.archs, rule });
@@ -82,13 +87,20 @@ export class CudaUnit {
 
   private async deviceCode(arch: string, format: DeviceFormat): Promise<DeviceCode> {
     const { workspace, invocation, wantsLocations, optimize } = this.context;
+    const build = { ptxas: this.ptxas, isWholeProgram: !invocation.isRelocatable || isOnlyDeviceCode(this.context) };
+    const given = this.context.givenCode.get(this.path)?.find((it) => it.arch === arch);
+    if (given) {
+      const code = withUnitId(given, this.id);
+      if (given.isPtx && format !== "ptx") throw new UsageError(`'${given.name}' is PTX, and cannot become IR again`);
+      if (given.isPtx || workspace.dryRun) return { output: code };
+      return workspace.runSteps(optimize(code, { arch, emit: format, inputName: given.name, isFromPipe: true }, build));
+    }
     const bitcode = workspace.path(this.stem, `-${arch}.bc`);
     // Asking for remarks, even of no pass, makes clang keep source locations that never reach the output.
     await this.clang.run(arch, [...(wantsLocations ? ["-Rpass=^$"] : []), "-c", "-emit-llvm", "-o", bitcode]);
     if (!workspace.inProcess(`dpir-opt --emit=${format} --arch=${arch} ${bitcode}`)) return { output: "" };
     const module = readWhole(bitcode);
     if (computeCapability(arch) >= 70) refuseOldShuffles(module, this.path);
-    const build = { ptxas: this.ptxas, isWholeProgram: !invocation.isRelocatable || isOnlyDeviceCode(this.context) };
     return workspace.runSteps(optimize(module, { arch, emit: format, inputName: this.path }, build));
   }
 

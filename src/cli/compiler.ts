@@ -8,6 +8,7 @@ import type { OptimizeOptions } from "../driver/options.js";
 import { reportCrashes } from "../llvm/index.js";
 import { type Remark, unmatchedRemark } from "../passes/remarks.js";
 import { packageVersion, readWhole } from "../support/files.js";
+import { optimiseOnlyHotCode } from "./engine.js";
 import { coloursFor, newCommand } from "./main.js";
 import { addOptimizerOptions, choosesPasses, mayWarnOfStreams, readOptimizerOptions } from "./optimizer-options.js";
 import { printRemarks, saveRemarks } from "./remarks.js";
@@ -65,6 +66,7 @@ export async function compile(command: Command, invocation: Invocation): Promise
   await build(invocation, {
     *optimize(bitcode, { isFromPipe, ...target }, facts) {
       reportCrashes(command.name());
+      optimiseOnlyHotCode();
       // dpir-opt has run the passes that were wanted, so none is added unasked.
       const passes = isFromPipe && !choosesPasses(options) ? { passes: [] } : chosen;
       const result = yield* optimizing(bitcode, { ...passes, ...target, trustBitcode: true }, facts);

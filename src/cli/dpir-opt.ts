@@ -12,6 +12,7 @@ import { UsageError } from "../support/errors.js";
 import { checkInputSize, packagePath, packageVersion, readInput, writeWhole } from "../support/files.js";
 import { checkDistinct, checkWritable, type Output } from "../support/outputs.js";
 import { heldSignal, interruptible } from "../support/signals.js";
+import { optimiseOnlyHotCode } from "./engine.js";
 import { newCommand, runCommand } from "./main.js";
 import { addOptimizerOptions, readOptimizerOptions } from "./optimizer-options.js";
 import { reportRemarks } from "./remarks.js";
@@ -127,6 +128,7 @@ async function main(): Promise<number> {
 
   const ir = file === "-" ? await readStandardInput() : readInput(file);
   reportCrashes("dpir-opt");
+  optimiseOnlyHotCode();
   const { output, remarks, arch } = optimize(ir, options);
   if (flags.resourceUsage) {
     const ptx = optimize(ir, { ...options, emit: "ptx", afterPass: undefined }).output;

@@ -1,5 +1,8 @@
 /** PTX to machine code, with the toolkit's assembler. */
+import { statSync } from "node:fs";
+import { builtArtifact } from "../support/cache.js";
 import { requireCudaTool } from "../support/cuda-install.js";
+import { readWhole, writeWhole } from "../support/files.js";
 import { runTool } from "../support/process.js";
 import { computeCapability } from "./architecture.js";
 import { readReport, type ToolReport } from "./resources.js";
@@ -48,6 +51,19 @@ export function ptxasArguments(ptx: string, arch: string, { flags = [], isExecut
 
 /** Every architecture that this ptxas knows, oldest first, without the variants such as sm_90a. */
 export function ptxasArchitectures(): string[] {
-  const help = runTool(requireCudaTool("ptxas"), ["--help"]).stdout.toString();
+  const help = ptxasHelp();
   return [...new Set(help.match(/(?<=')sm_\d+(?=')/g))].sort((a, b) => computeCapability(a) - computeCapability(b));
+}
+
+/** Every compile asks, so the answer is kept wherever it can be. */
+function ptxasHelp(): string {
+  const ptxas = requireCudaTool("ptxas");
+  const ask = (): Buffer => runTool(ptxas, ["--help"]).stdout;
+  const { size, mtimeMs } = statSync(ptxas);
+  try {
+    const kept = builtArtifact("ptxas-help.txt", [], (path) => writeWhole(path, ask()), [ptxas, `${size} ${mtimeMs}`]);
+    return readWhole(kept).toString();
+  } catch {
+    return ask().toString();
+  }
 }

@@ -157,6 +157,7 @@ async function compile(context: Context, source: Source, output: string): Promis
     else await new CudaUnit(context, source.path, text ?? readWhole(source.path), rule).build(output);
   } catch (error) {
     if (!(error instanceof SourceFailure)) throw error;
+    await workspace.abandon();
     rule = newRule();
     await recover(context, source, output, error, rule);
   }

@@ -10,6 +10,7 @@ import { DEFAULT_ARCH } from "../clang.js";
 import type { Optimized } from "../optimize.js";
 import type { Context, DeviceFormat } from "./context.js";
 import type { DependencyRule } from "./dependencies.js";
+import { canEmbedLater, embedArguments, replaceStandIn, STAND_IN } from "./embedding.js";
 import { SourceFailure } from "./fallback.js";
 import { fatbinaryArguments, type ImageFile, writeFatbin } from "./fatbin.js";
 import { FrontEnd } from "./front-end.js";
@@ -21,12 +22,18 @@ import { isRegularFile } from "./workspace.js";
 
 type DeviceCode = Pick<Optimized, "output" | "assembled">;
 
+interface DeviceRun {
+  bitcode: string;
+  args: string[];
+}
+
 export class CudaUnit {
   private readonly archs: string[];
   private readonly stem: string;
   private readonly id: string;
   private readonly ptxas: PtxasOptions;
   private readonly clang: FrontEnd;
+  private readonly deviceRuns = new Map<string, DeviceRun>();
 
   constructor(
     private readonly context: Context,
@@ -50,24 +57,28 @@ export class CudaUnit {
     const { stage, side, nvcc } = this.context.invocation;
     if (stage === "dependencies" || stage === "syntax") {
       const args = stage === "syntax" ? ["-fsyntax-only"] : [];
-      for (const arch of side === "host" ? [] : this.archs) await this.clang.run(arch, args);
-      if (side !== "device") await this.clang.run("host", args);
+      const targets = [...(side === "host" ? [] : this.archs), ...(side === "device" ? [] : ["host"])];
+      await this.runEach(targets.map((target) => [target, args]));
     } else if (stage === "preprocess" && nvcc) await this.preprocessAsNvcc(output);
     else if (stage === "preprocess") {
       await this.clang.run(side === "device" ? this.archs[0] : "host", ["-E", "-o", output], output);
     } else if (side === "device") await this.buildDeviceOnly(output);
+    else if (side === "both" && canEmbedLater(this.context)) await this.buildSideBySide(output);
     else await this.buildHost(output, side === "both" ? await this.buildFatbin() : undefined);
+  }
+
+  private async runEach(runs: readonly [target: string, args: string[]][]): Promise<void> {
+    for (const [target, args] of runs) this.clang.startAhead(target, args);
+    for (const [target, args] of runs) await this.clang.run(target, args);
   }
 
   private async preprocessAsNvcc(output: string): Promise<void> {
     const { workspace, identity } = this.context;
-    const files: string[] = [];
-    for (const target of ["host", ...this.archs]) {
-      files.unshift(workspace.privatePath(".ii"));
-      await this.clang.run(target, ["-E", "-o", files[0]]);
-    }
+    const targets = ["host", ...this.archs];
+    const files = targets.map(() => workspace.privatePath(".ii"));
+    await this.runEach(targets.map((target, at) => [target, ["-E", "-o", files[at]]]));
     if (workspace.dryRun) return;
-    const [shown, ...others] = files.map(readWhole);
+    const [shown, ...others] = files.reverse().map(readWhole);
     workspace.write(output, withDigest(shown, [...others.map(withoutMarkers), ...identity()]));
   }
 
@@ -81,12 +92,29 @@ export class CudaUnit {
     const [arch] = this.archs;
     const code = await this.deviceCode(arch, invocation.emitLlvm ? (textual ? "llvm" : "bc") : "ptx");
     if (textual || invocation.emitLlvm) return workspace.write(output, code.output);
-    const cubin = await this.assemble(machinesOf(invocation, [arch])[0], arch, code);
+    const cubin = await this.assemble(machinesOf(invocation, [arch])[0], arch, code)();
     if (!workspace.dryRun) workspace.write(output, readWhole(cubin));
   }
 
+  /** Sets clang to work on an architecture, unless it is already. */
+  private startDevice(arch: string): DeviceRun {
+    const { workspace, wantsLocations } = this.context;
+    let run = this.deviceRuns.get(arch);
+    if (run) return run;
+    const bitcode = workspace.path(this.stem, `-${arch}.bc`);
+    // Asking for remarks, even of no pass, makes clang keep source locations that never reach the output.
+    run = { bitcode, args: [...(wantsLocations ? ["-Rpass=^$"] : []), "-c", "-emit-llvm", "-o", bitcode] };
+    this.deviceRuns.set(arch, run);
+    this.clang.startAhead(arch, run.args);
+    return run;
+  }
+
+  private startDevices(): void {
+    if (!this.context.givenCode.has(this.path)) for (const arch of this.archs) this.startDevice(arch);
+  }
+
   private async deviceCode(arch: string, format: DeviceFormat): Promise<DeviceCode> {
-    const { workspace, invocation, wantsLocations, optimize } = this.context;
+    const { workspace, invocation, optimize } = this.context;
     const build = { ptxas: this.ptxas, isWholeProgram: !invocation.isRelocatable || isOnlyDeviceCode(this.context) };
     const given = this.context.givenCode.get(this.path)?.find((it) => it.arch === arch);
     if (given) {
@@ -95,39 +123,44 @@ export class CudaUnit {
       if (given.isPtx || workspace.dryRun) return { output: code };
       return workspace.runSteps(optimize(code, { arch, emit: format, inputName: given.name, isFromPipe: true }, build));
     }
-    const bitcode = workspace.path(this.stem, `-${arch}.bc`);
-    // Asking for remarks, even of no pass, makes clang keep source locations that never reach the output.
-    await this.clang.run(arch, [...(wantsLocations ? ["-Rpass=^$"] : []), "-c", "-emit-llvm", "-o", bitcode]);
+    const { bitcode, args } = this.startDevice(arch);
+    await this.clang.run(arch, args);
     if (!workspace.inProcess(`dpir-opt --emit=${format} --arch=${arch} ${bitcode}`)) return { output: "" };
     const module = readWhole(bitcode);
     if (computeCapability(arch) >= 70) refuseOldShuffles(module, this.path);
     return workspace.runSteps(optimize(module, { arch, emit: format, inputName: this.path }, build));
   }
 
-  /** Returns the path of a machine's code, from the PTX for an architecture. */
-  private async assemble(machine: string, arch: string, { output, assembled }: DeviceCode): Promise<string> {
+  /** Starts on a machine's code, from the PTX for an architecture. What it returns waits for that, and gives its path. */
+  private assemble(machine: string, arch: string, { output, assembled }: DeviceCode): () => Promise<string> {
     const { workspace, invocation } = this.context;
     const [ptx, cubin] = [".ptx", ".cubin"].map((extension) => workspace.privatePath(extension));
     if (assembled && machine === arch) {
       // The optimiser asked for the report, which is shown only if the user did too.
       const warnings = assembled.warnings.map((line) => `${line}\n`).join("");
-      workspace.report({ diagnostics: invocation.ptxasFlags.some(isVerboseFlag) ? assembled.log : warnings });
       workspace.write(cubin, assembled.cubin);
-      return cubin;
+      return async () => {
+        workspace.report({ diagnostics: invocation.ptxasFlags.some(isVerboseFlag) ? assembled.log : warnings });
+        return cubin;
+      };
     }
     const text = output.toString();
     workspace.write(ptx, text);
     const args = [...ptxasArguments(text, machine, this.ptxas), basename(ptx), "-o", basename(cubin)];
-    const { failure, diagnostics } = await workspace.attemptCudaTool("ptxas", args);
-    if (failure) throw new SourceFailure(failure, diagnostics);
-    workspace.report({ diagnostics });
-    return cubin;
+    const result = workspace.alongside(workspace.attemptCudaTool("ptxas", args));
+    return async () => {
+      const { failure, diagnostics } = await result;
+      if (failure) throw new SourceFailure(failure, diagnostics);
+      workspace.report({ diagnostics });
+      return cubin;
+    };
   }
 
   private async buildFatbin(): Promise<string> {
     const { workspace, toolkit, invocation } = this.context;
     const fatbin = workspace.privatePath(".fatbin");
     const images: { arch: string; ptx: string; code: DeviceCode }[] = [];
+    this.startDevices();
     for (const arch of this.archs) {
       const code = await this.deviceCode(arch, "ptx");
       const ptx = code.output.toString();
@@ -139,9 +172,12 @@ export class CudaUnit {
       return fatbin;
     }
     const files: ImageFile[] = [];
-    for (const { arch, ptx, code } of images) {
-      for (const machine of machinesOf(invocation, [arch]))
-        files.push({ arch: machine, kind: "elf", file: basename(await this.assemble(machine, arch, code)) });
+    const assembling = images.map(({ arch, code }) =>
+      machinesOf(invocation, [arch]).map((machine) => ({ machine, cubin: this.assemble(machine, arch, code) })),
+    );
+    for (const [at, { arch, ptx }] of images.entries()) {
+      for (const { machine, cubin } of assembling[at])
+        files.push({ arch: machine, kind: "elf", file: basename(await cubin()) });
       const file = workspace.privatePath(".ptx");
       workspace.write(file, ptx);
       files.push({ arch, kind: "ptx", file: basename(file) });
@@ -153,10 +189,24 @@ export class CudaUnit {
     return fatbin;
   }
 
+  private async buildSideBySide(output: string): Promise<void> {
+    const { workspace } = this.context;
+    const [standIn, object] = [".fatbin", ".o"].map((extension) => workspace.privatePath(extension));
+    const args = [...embedArguments(standIn), "-c", "-o", object];
+    workspace.write(standIn, STAND_IN);
+    this.startDevices();
+    this.clang.startAhead("host", args);
+    const fatbin = await this.buildFatbin();
+    await this.clang.run("host", args);
+    if (!workspace.inProcess(`finish ${object} with ${fatbin} as ${output}`)) return;
+    await this.renameSymbols(object, replaceStandIn(this.context, readWhole(object), fatbin));
+    workspace.write(output, readWhole(object));
+  }
+
   private async buildHost(output: string, fatbin: string | undefined): Promise<void> {
     const { invocation, workspace } = this.context;
     const args = [
-      ...(fatbin ? ["-Xclang", "-fcuda-include-gpubinary", "-Xclang", fatbin] : []),
+      ...(fatbin ? embedArguments(fatbin) : []),
       ...(invocation.emitLlvm ? ["-emit-llvm"] : []),
       ...(invocation.compilationRecord ? ["-MJ", invocation.compilationRecord] : []),
       ...[invocation.stage === "assembly" ? "-S" : "-c", "-o", output],
@@ -165,16 +215,19 @@ export class CudaUnit {
     if (!invocation.emitLlvm && !workspace.dryRun && isRegularFile(output)) await this.renameSymbols(output);
   }
 
-  private async renameSymbols(output: string): Promise<void> {
+  /** @param edits more for llvm-objcopy to do */
+  private async renameSymbols(output: string, edits: readonly string[] = []): Promise<void> {
     const { invocation, workspace } = this.context;
     const code = renameModule(readWhole(output), this.id);
     if (invocation.stage === "assembly") return workspace.write(output, renameStubsInAssembly(code));
     workspace.write(output, code);
     const lines = stubRenames(code).map((pair) => `${pair.join(" ")}\n`);
-    if (lines.length === 0) return;
+    if (lines.length === 0 && edits.length === 0) return;
     const renames = workspace.privatePath(".txt");
     workspace.write(renames, Buffer.from(lines.join(""), "latin1"));
-    await workspace.run(llvmTool("llvm-objcopy"), [`--redefine-syms=${renames}`, resolve(output)], { output });
+    await workspace.run(llvmTool("llvm-objcopy"), [...edits, `--redefine-syms=${renames}`, resolve(output)], {
+      output,
+    });
   }
 }
 

@@ -8,6 +8,7 @@ import { SourceFailure } from "./fallback.js";
 import { attemptClang } from "./gcc-headers.js";
 import { hostFlagsForClang, isGccTuning, versionMacros } from "./host-compiler.js";
 import { explain, mendedFiles } from "./nvcc-dialect.js";
+import type { StepResult } from "./workspace.js";
 
 /** Clang 22 asks for PTX 8.8 at most, and its own back end then aborts on the architectures that came with 9.0. */
 const NEEDS_PTX_90 = [88, 110];
@@ -26,6 +27,8 @@ export class FrontEnd {
   private readonly dropped = new Set<string>();
   /** Files that clang is to read from a mended copy. */
   private readonly remapped = new Map<string, string>();
+  /** The runs that were started ahead, by target. */
+  private readonly started = new Map<string, { command: string[]; sent: string[]; result: Promise<StepResult> }>();
 
   constructor(
     private readonly context: Context,
@@ -34,9 +37,40 @@ export class FrontEnd {
 
   /** Runs clang for the host or for one architecture, again if a source could be mended. */
   async run(target: string, args: readonly string[], output?: string): Promise<void> {
-    const { workspace, toolkit, invocation, flags } = this.context;
+    const { workspace, toolkit } = this.context;
+    let ahead = this.started.get(target);
+    this.started.delete(target);
+    for (const command = ahead?.command ?? this.command(target, args); ; ahead = undefined) {
+      const [early, sent] = [await ahead?.result, this.mended(command)];
+      // Another target's run may have had something mended since.
+      const isCurrent = early && ahead?.sent.join("\0") === sent.join("\0");
+      const { failure, diagnostics } = isCurrent ? early : await this.attempt(sent, output);
+      if (!failure) return void workspace.report({ diagnostics });
+      if (this.dropUnknownFlags(diagnostics) || this.mend(diagnostics)) continue;
+      throw new SourceFailure(failure, diagnostics, explain(diagnostics, toolkit !== null));
+    }
+  }
+
+  /** Starts now what the target's next `run` will ask for. It must write temporary files only. */
+  startAhead(target: string, args: readonly string[]): void {
+    const command = this.command(target, args);
+    const sent = this.mended(command);
+    this.started.set(target, { command, sent, result: this.context.workspace.alongside(this.attempt(sent)) });
+  }
+
+  private attempt(args: string[], output?: string): Promise<StepResult> {
+    return attemptClang(this.context, args, { input: this.unit.path === "-" ? this.unit.text : undefined, output });
+  }
+
+  private mended(command: readonly string[]): string[] {
+    const remaps = [...this.remapped].flatMap((pair) => ["-Xclang", "-remap-file", "-Xclang", pair.join(";")]);
+    return [...command.filter((word) => !this.dropped.has(word)), ...remaps];
+  }
+
+  private command(target: string, args: readonly string[]): string[] {
+    const { toolkit, invocation, flags } = this.context;
     const ownIncludes = flags.some((flag) => /^(-nocudainc|-nogpuinc|--no-offload-inc)$/.test(flag));
-    const command = [
+    return [
       target === "host" ? "--cuda-host-only" : "--cuda-device-only",
       ...(target === "host" ? this.unit.archs : [target]).map((arch) => `--cuda-gpu-arch=${arch}`),
       ...cudaArguments(toolkit, { withPrelude: !ownIncludes, isRelocatable: invocation.isRelocatable }),
@@ -51,15 +85,6 @@ export class FrontEnd {
       ...(this.unit.rule?.arguments(invocation.stage === "dependencies") ?? []),
       ...[...args, "-x", "cuda", this.unit.path],
     ];
-    const input = this.unit.path === "-" ? this.unit.text : undefined;
-    for (;;) {
-      const remaps = [...this.remapped].flatMap((pair) => ["-Xclang", "-remap-file", "-Xclang", pair.join(";")]);
-      const known = command.filter((word) => !this.dropped.has(word));
-      const { failure, diagnostics } = await attemptClang(this.context, [...known, ...remaps], { input, output });
-      if (!failure) return void workspace.report({ diagnostics });
-      if (this.dropUnknownFlags(diagnostics) || this.mend(diagnostics)) continue;
-      throw new SourceFailure(failure, diagnostics, explain(diagnostics, toolkit !== null));
-    }
   }
 
   /**

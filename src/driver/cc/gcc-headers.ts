@@ -14,8 +14,9 @@ export async function attemptClang(context: Context, args: string[], options: St
     workspace.attempt(clang, [...args, ...(context.gccHeaders ?? [])], options);
   // What a failed run has printed cannot be taken back.
   if (invocation.stage === "preprocess") context.gccHeaders ??= gccHeaderArguments(context);
+  const hadHeaders = context.gccHeaders !== undefined;
   const result = await attempt();
-  if (context.gccHeaders || !result.failure || !result.diagnostics.includes("'omp.h' file not found")) return result;
+  if (hadHeaders || !result.failure || !result.diagnostics.includes("'omp.h' file not found")) return result;
   context.gccHeaders = gccHeaderArguments(context);
   return attempt();
 }

@@ -2,6 +2,7 @@
 
 import { type ChildProcess, spawn } from "node:child_process";
 import { lstatSync, mkdirSync, readdirSync, rmSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { runInterruptibly, type Steps } from "../../ptx/steps.js";
 import { requireCudaTool } from "../../support/cuda-install.js";
@@ -34,11 +35,19 @@ export interface StepResult {
   diagnostics: string;
 }
 
+/** A run of clang can take gigabytes, and make may be running others. */
+const MOST_JOBS = 4;
+
 export class Workspace {
   readonly dryRun: boolean;
+  private freeJobs = jobCount();
   private readonly directory = makeTempDir();
   private readonly names = new Set<string>();
-  private child: ChildProcess | undefined;
+  private readonly children = new Set<ChildProcess>();
+  /** The steps that are running or waiting for their turn. */
+  private readonly unfinished = new Set<Promise<unknown>>();
+  private readonly waiting: (() => void)[] = [];
+  private isAbandoning = false;
   private signal: NodeJS.Signals | undefined;
 
   private constructor(private readonly options: WorkspaceOptions) {
@@ -53,6 +62,7 @@ export class Workspace {
         try {
           await work(workspace);
         } finally {
+          await workspace.abandon();
           workspace.directory.remove();
         }
       },
@@ -97,6 +107,7 @@ export class Workspace {
    * wait in memory.
    */
   async runSteps<T>(steps: Steps<T>): Promise<T> {
+    await this.settle();
     const { path } = this.directory;
     const paths = readdirSync(path).map((name) => join(path, name));
     const files = paths.filter(isRegularFile).map((file) => ({ file, contents: readWhole(file) }));
@@ -137,15 +148,47 @@ export class Workspace {
     return diagnostics;
   }
 
-  /** Runs a tool and holds its diagnostics back. */
+  /** Runs a tool and holds its diagnostics back. Tools that are not waited for in between run side by side. */
   async attempt(tool: string, args: readonly string[], options: StepOptions = {}): Promise<StepResult> {
     this.announce(tool, args);
-    if (this.dryRun) return { diagnostics: "" };
-    const result = this.signal ? undefined : await this.spawn(tool, args, options);
-    const { output } = options;
-    if ((this.signal || result?.failure) && output && isRegularFile(output)) rmSync(output);
-    if (!result || this.signal) throw toolFailed(tool, null, this.signal ?? null);
-    return result;
+    return this.dryRun ? { diagnostics: "" } : this.alongside(this.inTurn(tool, args, options));
+  }
+
+  /** Lets work go on while the caller does something else. If it fails, that counts only where it is waited for. */
+  alongside<T>(work: Promise<T>): Promise<T> {
+    const forget = (): void => void this.unfinished.delete(ended);
+    const ended: Promise<void> = work.then(forget, forget);
+    this.unfinished.add(ended);
+    return work;
+  }
+
+  /** Stops the work that is going on alongside, whose results nobody will ask for. */
+  async abandon(): Promise<void> {
+    this.isAbandoning = true;
+    for (const child of this.children) child.kill();
+    await this.settle();
+    this.isAbandoning = false;
+  }
+
+  private async settle(): Promise<void> {
+    while (this.unfinished.size > 0) await Promise.all(this.unfinished);
+  }
+
+  private async inTurn(tool: string, args: readonly string[], options: StepOptions): Promise<StepResult> {
+    if (this.freeJobs > 0) this.freeJobs--;
+    else await new Promise<void>((start) => this.waiting.push(start));
+    const stop = (): NodeJS.Signals | undefined => this.signal ?? (this.isAbandoning ? "SIGTERM" : undefined);
+    try {
+      const result = stop() ? undefined : await this.spawn(tool, args, options);
+      const { output } = options;
+      if ((stop() || result?.failure) && output && isRegularFile(output)) rmSync(output);
+      if (!result || stop()) throw toolFailed(tool, null, stop() ?? null);
+      return result;
+    } finally {
+      const next = this.waiting.shift();
+      if (next) next();
+      else this.freeJobs++;
+    }
   }
 
   private announce(tool: string, args: readonly string[]): void {
@@ -162,7 +205,7 @@ export class Workspace {
       const env = { ...process.env, ...added, TMPDIR: this.directory.path };
       const child = spawn(tool, args, { cwd, env, stdio: [input ? "pipe" : "ignore", "inherit", "pipe"] });
       let diagnostics = "";
-      this.child = child;
+      this.children.add(child);
       // A tool that stops before it has read its input says why itself.
       child.stdin?.on("error", () => {}).end(input);
       child.stderr?.setEncoding("utf8").on("data", (text: string) => {
@@ -170,6 +213,7 @@ export class Workspace {
       });
       child.on("error", (error) => done({ failure: cannotRun(tool, error), diagnostics }));
       child.on("close", (status, signal) => {
+        this.children.delete(child);
         if (status === 0) return done({ diagnostics });
         const failure = toolFailed(tool, status, signal);
         const badUsage = /error: \S*(unknown argument|unsupported option|language not recognized)/.test(diagnostics);
@@ -180,8 +224,16 @@ export class Workspace {
 
   private interrupt(signal: NodeJS.Signals): void {
     this.signal = signal;
-    this.child?.kill(signal);
+    for (const child of this.children) child.kill(signal);
   }
+}
+
+/** How many tools may run at once. */
+function jobCount(): number {
+  const { DPIR_JOBS } = process.env;
+  if (!DPIR_JOBS) return Math.min(availableParallelism(), MOST_JOBS);
+  if (/^[1-9]\d*$/.test(DPIR_JOBS)) return Number(DPIR_JOBS);
+  throw new UsageError(`DPIR_JOBS is '${DPIR_JOBS}', which is not a positive whole number`);
 }
 
 export function isRegularFile(path: string): boolean {

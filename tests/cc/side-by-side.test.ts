@@ -1,0 +1,57 @@
+/** The host side and the architectures of a source are compiled at the same time, and nothing shows it. */
+import { describe, expect, test } from "vitest";
+import { STAND_IN } from "../../src/driver/cc/embedding.js";
+import { dpir, succeeded, words } from "../support/index.js";
+import { project } from "./project.js";
+
+/** With no headers to parse, a compile is quick. */
+const COMPILE = "-nocudainc -c --cuda-gpu-arch=sm_75 --cuda-gpu-arch=sm_80 a.cu";
+
+function sideBySide(source: string) {
+  const made = project({ "a.cu": source });
+  const attempt = (line: string, jobs = "3") =>
+    dpir("dpir-cc", words(`${COMPILE} ${line}`), { cwd: made.cwd, env: { ...made.env, DPIR_JOBS: jobs } });
+  return { ...made, attempt };
+}
+
+const eachSide = (directive: string): string => `
+  #if __CUDA_ARCH__ == 750
+  #${directive} first
+  #elif __CUDA_ARCH__ == 800
+  #${directive} second
+  #else
+  #${directive} host
+  #endif`;
+
+describe("compiling side by side", () => {
+  test("gives the same object and the same messages, in order, for any number of jobs", () => {
+    const source = `${eachSide("warning")}\n__attribute__((device)) int total = 7;`;
+    const { attempt, bytes, images, leftovers } = sideBySide(source);
+    const [alone, together] = ["1", "3"].map((jobs) => succeeded(attempt(`-o ${jobs}.o`, jobs)).stderr);
+    expect(together.match(/(?<=warning: )\w+/g)).toEqual(["first", "second", "host"]);
+    expect(together).toBe(alone);
+    expect(bytes("3.o").equals(bytes("1.o"))).toBe(true);
+    expect(bytes("3.o").includes(STAND_IN)).toBe(false);
+    expect(images("3.o").map(({ arch }) => arch)).toEqual(["sm_75", "sm_80"]);
+    expect(leftovers()).toEqual([]);
+  });
+
+  test("reports the first failure alone, and leaves nothing behind", () => {
+    const { attempt, files, leftovers } = sideBySide(eachSide("error"));
+    const { status, stderr } = attempt("-MD");
+    expect([status, stderr.match(/(?<=error: )(first|second|host)/g)]).toEqual([1, ["first"]]);
+    expect([files(), leftovers()]).toEqual([["a.cu"], []]);
+  });
+
+  test("gives clang the object's own name where an option uses it", () => {
+    const { attempt, text, files } = sideBySide("int host(int n) { return n; }");
+    succeeded(attempt("-Xarch_host --coverage -o named.o"));
+    expect(files()).toContain("named.gcno");
+    expect(text("named.o")).toContain("/named.gcda");
+  });
+
+  test("refuses a number of jobs that is none", () => {
+    const { status, stderr } = sideBySide("").attempt("", "0");
+    expect([status, stderr]).toEqual([2, expect.stringContaining("DPIR_JOBS is '0'")]);
+  });
+});

@@ -65,6 +65,8 @@ export interface Instruction {
   /** The line in the PTX text. */
   line: number;
   source?: SourcePosition;
+  /** Under `.pragma "nounroll"`: the one just before it, or its function's or module's. */
+  isNoUnroll?: boolean;
 }
 
 export type Literal = { kind: "integer"; value: bigint } | { kind: "float"; bits: bigint; width: 32 | 64 };

@@ -1,7 +1,7 @@
 /** Parses a function's body into a flat list of instructions, and resolves the names of its nested scopes. */
 import type { Instruction, Operand, PtxFunction, PtxVariable, SourcePosition } from "./parse-ast.js";
 import type { Lexer } from "./parse-lexer.js";
-import { atDeclaration, type Declaration, parseDeclarations, parseOffset, skipToken } from "./parse-variables.js";
+import { atDeclaration, type Declaration, parseDeclarations, parseOffset, parsePragma, skipToken } from "./parse-variables.js";
 
 const MAX_NESTING = 200;
 
@@ -44,6 +44,7 @@ class BodyParser {
   private readonly targetLists: { names: string[]; targets: number[]; scope: Scope; line: number }[] = [];
   private readonly positions = new Map<string, SourcePosition>();
   private source?: SourcePosition;
+  private readonly afterNoUnroll = new Set<number>();
 
   constructor(
     private readonly lexer: Lexer,
@@ -65,6 +66,7 @@ class BodyParser {
     }
     this.instructions.forEach((instruction, index) => {
       const scope = this.scopes[index];
+      if (this.afterNoUnroll.has(index)) instruction.isNoUnroll = true;
       instruction.operands = instruction.operands.map((operand) => resolve(operand, scope));
       if (instruction.guard) instruction.guard = resolve(instruction.guard, scope);
     });
@@ -79,10 +81,14 @@ class BodyParser {
     while (!lexer.accept("}")) {
       if (lexer.at("{")) this.block(scope, depth + 1);
       else if (lexer.accept(".loc")) this.location();
-      else if (lexer.accept(".pragma")) while (!lexer.accept(";")) skipToken(lexer);
+      else if (lexer.accept(".pragma")) this.pragma();
       else if (atDeclaration(lexer)) this.declarations(scope);
       else if (!lexer.accept(";")) this.statement(scope);
     }
+  }
+
+  private pragma(): void {
+    if (parsePragma(this.lexer)) this.afterNoUnroll.add(this.instructions.length);
   }
 
   private declarations(scope: Scope): void {

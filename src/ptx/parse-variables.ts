@@ -119,6 +119,16 @@ export function parseOffset(lexer: Lexer): number {
   return lexer.accept("+") || lexer.at("-") ? lexer.integer() : 0;
 }
 
+/** Reads what follows `.pragma`, and says whether it forbids unrolling. */
+export function parsePragma(lexer: Lexer): boolean {
+  let isNoUnroll = false;
+  while (!lexer.accept(";")) {
+    isNoUnroll ||= lexer.text === '"nounroll"';
+    skipToken(lexer);
+  }
+  return isNoUnroll;
+}
+
 export function skipToken(lexer: Lexer): void {
   if (lexer.is("end")) throw lexer.unexpected("the rest of the statement");
   lexer.next();

@@ -2,7 +2,7 @@
 import type { Linkage, PtxFunction, PtxModule } from "./parse-ast.js";
 import { parseBody } from "./parse-body.js";
 import { Lexer } from "./parse-lexer.js";
-import { atDeclaration, parseDeclarations, parseParameter, skipToken } from "./parse-variables.js";
+import { atDeclaration, parseDeclarations, parseParameter, parsePragma } from "./parse-variables.js";
 
 const LINKAGES = new Map<string, Linkage>([
   [".visible", "visible"],
@@ -23,14 +23,20 @@ export function parsePtx(text: string, name: string): PtxModule {
     functions: [],
     aliases: new Map(),
   };
+  let isNoUnroll = false;
   while (!lexer.is("end")) {
     if (lexer.accept(".file")) parseFile(lexer, module);
     else if (lexer.accept(".section")) skipSection(lexer);
-    else if (lexer.accept(".pragma")) while (!lexer.accept(";")) skipToken(lexer);
+    else if (lexer.accept(".pragma")) isNoUnroll = parsePragma(lexer) || isNoUnroll;
     else if (lexer.accept(".alias")) parseAlias(lexer, module);
     else if (!lexer.accept(";")) parseDefinition(lexer, module);
   }
+  if (isNoUnroll) module.functions.forEach(forbidUnrolling);
   return module;
+}
+
+function forbidUnrolling({ body = [] }: PtxFunction): void {
+  for (const instruction of body) instruction.isNoUnroll = true;
 }
 
 function parseHeader(lexer: Lexer): { version: number; arch: number } {
@@ -92,10 +98,11 @@ function parseFunction(lexer: Lexer, linkage: Linkage): PtxFunction {
   const name = lexer.take("word", "a function's name");
   const parameters = parameterList();
   const parsed: PtxFunction = { name, isKernel, linkage, parameters, results, directives: new Map(), variables: [] };
+  let isNoUnroll = false;
   while (lexer.is("directive") && !STARTS_OF_STATEMENTS.has(lexer.text)) {
     const directive = lexer.next().slice(1);
     const values: number[] = [];
-    if (directive === "pragma") while (!lexer.accept(";")) skipToken(lexer);
+    if (directive === "pragma") isNoUnroll = parsePragma(lexer) || isNoUnroll;
     else if (lexer.is("number")) {
       do values.push(lexer.integer());
       while (lexer.accept(","));
@@ -104,5 +111,6 @@ function parseFunction(lexer: Lexer, linkage: Linkage): PtxFunction {
   }
   if (lexer.at("{")) parseBody(lexer, parsed);
   else if (!lexer.accept(";") && linkage !== "extern") throw lexer.unexpected("a body or ';'");
+  if (isNoUnroll) forbidUnrolling(parsed);
   return parsed;
 }

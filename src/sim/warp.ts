@@ -121,7 +121,7 @@ export class Warp {
         }
         const { code, end } = segment;
         const taken = code ? code(mask, this.stack, this.stride, frame.offset, block.record, this.firstThread) : 0;
-        timer?.charge(frame);
+        timer?.charge(frame, mask, taken);
         count += segment.count;
         left--;
         if (segment.polls && this.isSpinning(segment)) left = -1;

@@ -1,6 +1,6 @@
 /** What the timing model needs to know about a segment, worked out once when its function is compiled. */
 import { type Instruction, type PtxVariable, typeBytes } from "../../ptx/parse-ast.js";
-import { readBeforeWritten } from "../compile/frame.js";
+import { type RegisterUse, readBeforeWritten } from "../compile/frame.js";
 import { type AccessSite, End, type Segment } from "../compile/segment.js";
 import type { Action } from "../compile/split.js";
 import { WARP_SIZE } from "../memory/layout.js";
@@ -8,6 +8,7 @@ import type { DeviceFunction } from "../program.js";
 import { Lowering, UNITS, Unit } from "./lowering.js";
 import { markedInstructions } from "./marks.js";
 import type { Profile } from "./profile.js";
+import { Unrolling } from "./unrolling.js";
 
 export enum Kind {
   /** No instruction: its results are ready when its operands are. */
@@ -59,6 +60,8 @@ export class Plan {
   /** Places in the scoreboard below this one outlive the segment. */
   firstTemporary = 0;
   scoreboardSize = 0;
+  /** Where it closes a loop that ptxas unrolls: its plan when the next copy of the body follows with no branch. */
+  betweenCopies: Plan | undefined = undefined;
 }
 
 /** The place of a warp operation's result, on its way from one segment to the next. */
@@ -100,9 +103,12 @@ export class Planner {
     const bodies = segments.map((segment) => actions.get(segment) ?? []);
     const lowering = new Lowering(bodies.flat(), owner.ptx);
     const marked = this.mark && markedInstructions(owner, this.mark);
-    const lasting = placeLastingRegisters(bodies);
-    let size = 0;
-    segments.forEach((segment, index) => {
+    const unrolling = new Unrolling(owner.ptx, bodies.flat());
+    const readsOf = ({ reads, instruction }: Action) => [...reads, ...(unrolling.guards.get(instruction) ?? [])];
+    const lasting = placeLastingRegisters(
+      bodies.map((body) => body.map((action) => ({ reads: readsOf(action), writes: action.writes }))),
+    );
+    const planOf = (segment: Segment, body: Action[], dropped?: ReadonlySet<Instruction>): Plan => {
       const plan = new Plan();
       const temporaries = new Map<PtxVariable, number>();
       plan.firstTemporary = lasting.size + 1;
@@ -112,24 +118,33 @@ export class Planner {
         return place;
       };
       let lists = 0;
-      for (const action of bodies[index]) {
+      for (const action of body) {
+        const { instruction } = action;
         const operation = new Operation();
-        operation.reads = [...new Set(action.reads)].map(placeOf);
+        operation.reads = [...new Set(readsOf(action))].map(placeOf);
         operation.writes = action.writes.map(placeOf);
-        operation.account = Number(marked?.has(action.instruction) ?? false);
+        operation.account = Number(marked?.has(instruction) ?? false);
         this.describe(operation, action, lowering);
         if (action.access) operation.list = lists++;
-        if (action.isEmptyJump) Object.assign(operation, { kind: Kind.Folded, instructions: 0 });
+        if (action.isEmptyJump || unrolling.skips.has(instruction) || dropped?.has(instruction))
+          Object.assign(operation, { kind: Kind.Folded, instructions: 0 });
         plan.operations.push(operation);
       }
-      const [first] = bodies[index];
-      plan.startsBlock = segment.isLabelled;
+      const [first] = body;
+      plan.startsBlock = segment.isLabelled && !unrolling.guards.has(first?.instruction);
       plan.isPunctual = endsPunctually(segment) || (first !== undefined && isPunctual(first.instruction, first.access));
       plan.readsNanoseconds = first !== undefined && clockOf(first.instruction) === "globaltimer";
       plan.scoreboardSize = plan.firstTemporary + temporaries.size;
       this.addDemands(plan);
-      segment.plan = plan;
-      size = Math.max(size, plan.scoreboardSize);
+      return plan;
+    };
+    let size = 0;
+    segments.forEach((segment, index) => {
+      const body = bodies[index];
+      segment.plan = planOf(segment, body);
+      if (body.some(({ instruction }) => unrolling.latches.has(instruction)))
+        segment.plan.betweenCopies = planOf(segment, body, unrolling.overhead);
+      size = Math.max(size, segment.plan.scoreboardSize);
     });
     return size;
   }
@@ -206,7 +221,7 @@ function describeAccess(operation: Operation, { instruction: { opcode, modifiers
 }
 
 /** Places for the registers that some segment reads before it writes them. */
-function placeLastingRegisters(bodies: Action[][]): Map<PtxVariable, number> {
+function placeLastingRegisters(bodies: RegisterUse[][]): Map<PtxVariable, number> {
   const places = new Map<PtxVariable, number>();
   for (const register of readBeforeWritten(bodies)) places.set(register, STAGED + 1 + places.size);
   return places;

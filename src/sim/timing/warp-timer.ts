@@ -11,6 +11,7 @@ import { Kind, type Operation, type Plan } from "./plan.js";
 import type { Partition, Processor } from "./processor.js";
 import { Account } from "./shares.js";
 import type { Timing } from "./timing.js";
+import { UNROLL_FACTOR } from "./unrolling.js";
 
 /** How far a warp may run ahead of the others, in cycles, where they cannot tell. */
 const SLACK = 64;
@@ -30,6 +31,9 @@ export class WarpTimer {
   private sharedFloor = 0;
   private localFloor = 0;
   private lastAccess = 0;
+  /** In a loop that ptxas unrolls: the copies of the body that it has run since the last real branch. */
+  private copies = 0;
+  private hasPaidRemainder = false;
   private scoreboard: number[] = [];
   private plan: Plan | undefined = undefined;
   /** The cycles that it has added to `time` since it last settled, in all and for two of the accounts. */
@@ -64,10 +68,12 @@ export class WarpTimer {
     return this.time > this.timing.now;
   }
 
-  /** Adds the time of the segment that has just run. */
-  charge(frame: Frame): void {
-    const { operations, demands, startsBlock, firstTemporary } = this.plan as Plan;
-    if (startsBlock) this.floor = this.time;
+  /** Adds the time of the segment that has just run for the lanes in `mask`, of which those in `taken` branch. */
+  charge(frame: Frame, mask: number, taken: number): void {
+    const plan = this.plan as Plan;
+    if (plan.startsBlock && this.copies === 0) this.floor = this.time;
+    const { operations, demands, firstTemporary } =
+      plan.betweenCopies && this.entersNextCopy(mask, taken) ? plan.betweenCopies : plan;
     if (operations.length === 0) return;
     const { scoreboard } = this;
     const base = frame.scoreboard;
@@ -137,6 +143,15 @@ export class WarpTimer {
     this.reading = shares.perWarp;
     this.settledAt = this.time;
     this.markedCycles = this.launchCycles = 0;
+  }
+
+  /** Lanes that leave an unrolled loop part-way through its body run a remainder apart, which costs one more trip. */
+  private entersNextCopy(mask: number, taken: number): boolean {
+    const isInside = taken !== 0 && this.copies + 1 < UNROLL_FACTOR;
+    const paysRemainder = isInside && taken !== mask && !this.hasPaidRemainder;
+    this.hasPaidRemainder = taken !== 0 && (this.hasPaidRemainder || paysRemainder);
+    this.copies = isInside && !paysRemainder ? this.copies + 1 : 0;
+    return this.copies > 0;
   }
 
   private readyAt(places: number[], base: number): number {

@@ -5,7 +5,7 @@ import type { Change } from "../passes/resources/changes.js";
 import { linkingAlone } from "../ptx/nvlink.js";
 import { assembling, type MachineCode, type PtxasOptions } from "../ptx/ptxas.js";
 import type { Steps } from "../ptx/steps.js";
-import { registerCounts } from "../sim/fatbin.js";
+import { registerCounts } from "../sim/cubin.js";
 import { findCuda } from "../support/cuda-install.js";
 import { DpirError } from "../support/errors.js";
 import { isFile } from "../support/search-path.js";

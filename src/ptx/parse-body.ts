@@ -1,7 +1,14 @@
 /** Parses a function's body into a flat list of instructions, and resolves the names of its nested scopes. */
 import type { Instruction, Operand, PtxFunction, PtxVariable, SourcePosition } from "./parse-ast.js";
 import type { Lexer } from "./parse-lexer.js";
-import { atDeclaration, type Declaration, parseDeclarations, parseOffset, parsePragma, skipToken } from "./parse-variables.js";
+import {
+  atDeclaration,
+  type Declaration,
+  parseDeclarations,
+  parseOffset,
+  parsePragma,
+  skipToken,
+} from "./parse-variables.js";
 
 const MAX_NESTING = 200;
 

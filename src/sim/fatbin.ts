@@ -52,31 +52,3 @@ function decompress(packed: Buffer, size: number, method: number): Buffer {
   if (length < 0) throw new DpirError(`cannot decompress the program's PTX; ${advice}`);
   return output.subarray(0, length);
 }
-
-/** Registers per thread by function name, as ptxas or nvlink recorded them. Empty when the cubin does not say. */
-export function registerCounts(cubin: Buffer): Map<string, number> {
-  const [SIZED, REGISTER_COUNT, SYMBOL_TABLE, SYMBOL_BYTES] = [4, 0x2f, 2, 24];
-  const counts = new Map<string, number>();
-  try {
-    const sections = Array.from({ length: cubin.readUInt16LE(60) }, (_, index) => {
-      const header = cubin.subarray(cubin.readUInt32LE(40) + index * cubin.readUInt16LE(58));
-      const data = cubin.subarray(header.readUInt32LE(24)).subarray(0, header.readUInt32LE(32));
-      return { name: header.readUInt32LE(0), type: header.readUInt32LE(4), link: header.readUInt32LE(40), data };
-    });
-    const textAt = (table: Buffer, offset: number) => table.toString("latin1", offset, table.indexOf(0, offset));
-    const info = sections.find(({ name }) => textAt(sections[cubin.readUInt16LE(62)].data, name) === ".nv.info")?.data;
-    const symbols = sections.find(({ type }) => type === SYMBOL_TABLE);
-    for (
-      let at = 0;
-      info && symbols && at < info.length;
-      at += 4 + (info[at] === SIZED ? info.readUInt16LE(at + 2) : 0)
-    ) {
-      if (info[at] !== SIZED || info[at + 1] !== REGISTER_COUNT) continue;
-      const name = symbols.data.readUInt32LE(info.readUInt32LE(at + 4) * SYMBOL_BYTES);
-      counts.set(textAt(sections[symbols.link].data, name), info.readUInt32LE(at + 8));
-    }
-  } catch {
-    counts.clear();
-  }
-  return counts;
-}

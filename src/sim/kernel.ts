@@ -59,7 +59,7 @@ export class Kernel {
     this.requiredBlock = extents("reqntid");
     this.declaredThreads = volume(extents("maxntid") ?? this.requiredBlock ?? [MAX_THREADS_PER_BLOCK, 1, 1]);
     this.registers =
-      program.registerCounts.get(name) ?? Math.min(ASSUMED_REGISTERS, ...(directives.get("maxnreg") ?? []));
+      program.machineCode.get(name)?.registers ?? Math.min(ASSUMED_REGISTERS, ...(directives.get("maxnreg") ?? []));
     this.maxThreads = Math.min(this.declaredThreads, maxBlockThreads(hardware, this.registers));
   }
 }

@@ -2,6 +2,7 @@
 import { type InitialValue, type PtxFunction, type PtxModule, type PtxVariable, typeBytes } from "../ptx/parse-ast.js";
 import { DpirError } from "../support/errors.js";
 import type { CompiledFunction } from "./compile/segment.js";
+import { type MachineFunction, ptxNameOf, readCubin } from "./cubin.js";
 import { FUNCTION_TAG, globalPointer, pointerOf } from "./memory/layout.js";
 import type { Memory } from "./memory/memory.js";
 
@@ -16,6 +17,8 @@ export interface DeviceVariable {
   variable: PtxVariable;
   module: PtxModule;
 }
+
+export type AssembledFunction = MachineFunction & { arch: number };
 
 export type Definition = DeviceFunction | DeviceVariable;
 
@@ -34,8 +37,8 @@ const RESERVED_SHARED: PtxVariable = {
 export class Program {
   readonly modules: PtxModule[] = [];
   readonly functions: DeviceFunction[] = [];
-  /** Registers per thread by kernel name, where the executable has machine code to say. */
-  readonly registerCounts = new Map<string, number>();
+  /** By the functions' names in PTX, where the executable has machine code. */
+  readonly machineCode = new Map<string, AssembledFunction>();
   private readonly own = new Map<PtxModule, Map<string, Definition>>();
   private readonly exported = new Map<string, Definition>();
   private readonly placed = new Map<PtxVariable, DeviceVariable & { offset: number }>();
@@ -64,6 +67,15 @@ export class Program {
     }
     this.modules.push(module);
     this.own.set(module, names);
+  }
+
+  /** Of several copies of a function, the one with the largest frame stands for all. */
+  addMachineCode(cubin: Buffer, arch: number): void {
+    for (const [symbol, code] of readCubin(cubin)) {
+      const name = ptxNameOf(symbol);
+      if (code.frameBytes >= (this.machineCode.get(name)?.frameBytes ?? 0))
+        this.machineCode.set(name, { ...code, arch });
+    }
   }
 
   /** What a name means inside a module. Its own definition comes first, unless that is weak. */
@@ -139,6 +151,11 @@ export class Program {
     view[type === "f32" ? "setFloat32" : "setFloat64"](0, number, true);
     return view.getBigUint64(0, true);
   }
+}
+
+/** The size of the variables that a function declares in local memory. */
+export function localBytes({ variables }: PtxFunction): number {
+  return variables.reduce((total, { space, size }) => total + (space === "local" ? size : 0), 0);
 }
 
 export function isDynamicShared({ space, size }: PtxVariable): boolean {

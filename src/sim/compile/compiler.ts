@@ -50,12 +50,13 @@ export class Compiler {
       segments[index].code = code;
     }
     const slotsOf = (variables: PtxVariable[]) => variables.flatMap((variable) => frame.slots.get(variable) ?? []);
-    const { parameters, results } = owner.ptx;
+    const { parameters, results, name } = owner.ptx;
+    const machineCode = this.program.machineCode.get(name);
     return {
       entry,
       frameSize: end,
       frameAlign: frame.align,
-      scoreboardSize: this.options.planner?.plan(owner, ordered, actions) ?? 0,
+      scoreboardSize: this.options.planner?.plan(owner, ordered, actions, machineCode) ?? 0,
       parameters: slotsOf(parameters),
       results: slotsOf(results),
     };

@@ -5,7 +5,7 @@ import type { PtxModule } from "../../ptx/parse-ast.js";
 import { DpirError, must } from "../../support/errors.js";
 import { CudaError, fail } from "../cuda-errors.js";
 import type { Device } from "../device.js";
-import { type FatbinEntry, readFatbin, registerCounts } from "../fatbin.js";
+import { type FatbinEntry, readFatbin } from "../fatbin.js";
 import { globalPointer } from "../memory/layout.js";
 import type { Allocation } from "../memory/memory.js";
 import type { Definition, DeviceVariable } from "../program.js";
@@ -34,7 +34,7 @@ export class Registry {
     const entries = readFatbin(data);
     // Only the first container of a handle is finished code. The others are the units that it was linked from.
     const cubin = this.modules.has(handle) ? undefined : this.choose(entries, "cubin");
-    if (cubin) for (const [name, count] of registerCounts(cubin.contents())) program.registerCounts.set(name, count);
+    if (cubin) program.addMachineCode(cubin.contents(), cubin.arch);
     const modules = this.modules.get(handle) ?? [];
     this.modules.set(handle, modules);
 

@@ -89,6 +89,19 @@ export class MemorySystem {
     return this.pass(processor.loadStore, passes);
   }
 
+  /** Spills stay in the first-level cache as far as the resident threads' frames fit there. The rest go to the second. */
+  spill({ words, frameBytes }: Operation, processor: Processor, now: number, start: number): number {
+    const { l1Kilobytes, l1Latency, l2Latency } = this.profile;
+    const served = this.occupy(processor, words, now, start);
+    const warps = processor.partitions.reduce((sum, partition) => sum + partition.warps, 0);
+    const missing = 1 - (1024 * l1Kilobytes) / (warps * WARP_SIZE * frameBytes);
+    if (missing <= 0) return served + l1Latency;
+    const sectors = (missing * 4 * words * WARP_SIZE) / SECTOR_BYTES;
+    const linked = this.queue(processor.link, sectors * this.linkCycles);
+    const sent = Math.max(served, linked, this.queue(this.l2Port, sectors * this.l2Cycles));
+    return sent + l1Latency + missing * (l2Latency - l1Latency);
+  }
+
   private begin(now: number, start: number): void {
     this.now = now;
     this.start = this.acceptedAt = start;

@@ -4,10 +4,11 @@ import { type RegisterUse, readBeforeWritten } from "../compile/frame.js";
 import { type AccessSite, End, type Segment } from "../compile/segment.js";
 import type { Action } from "../compile/split.js";
 import { WARP_SIZE } from "../memory/layout.js";
-import type { DeviceFunction } from "../program.js";
+import { type AssembledFunction, type DeviceFunction, localBytes } from "../program.js";
 import { Lowering, UNITS, Unit } from "./lowering.js";
 import { markedInstructions } from "./marks.js";
 import type { Profile } from "./profile.js";
+import { type Spill, SpillDealer, spillsByDepth } from "./spills.js";
 import { Unrolling } from "./unrolling.js";
 
 export enum Kind {
@@ -17,6 +18,8 @@ export enum Kind {
   /** Passes through the load-store unit without reaching memory. */
   Shuffle,
   Local,
+  /** A store or a reload that ptxas added. */
+  Spill,
   Access,
   /** Nothing moves across it, and nothing after it starts until its latency has passed. */
   Control,
@@ -46,6 +49,8 @@ export class Operation {
   isAsynchronous = false;
   /** An atomic is made once for the whole warp when at least this many lanes take part. */
   combinesFrom = WARP_SIZE + 1;
+  /** For a spill: the size of each thread's frame. */
+  frameBytes = 0;
 }
 
 export class Plan {
@@ -66,6 +71,8 @@ export class Plan {
 
 /** The place of a warp operation's result, on its way from one segment to the next. */
 const STAGED = 0;
+/** The place of the last value to come back from a spill. */
+const RELOADED = 1;
 const WARP_OPERATIONS = new Set(["shfl", "vote", "match", "redux", "elect"]);
 const TRANSFERS = new Set(["bra", "brx", "call", "ret", "exit", "trap", "brkpt"]);
 
@@ -99,7 +106,12 @@ export class Planner {
   }
 
   /** Gives each segment its plan, and returns the size of the function's scoreboard. */
-  plan(owner: DeviceFunction, segments: Segment[], actions: Map<Segment, Action[]>): number {
+  plan(
+    owner: DeviceFunction,
+    segments: Segment[],
+    actions: Map<Segment, Action[]>,
+    machine: AssembledFunction | undefined,
+  ): number {
     const bodies = segments.map((segment) => actions.get(segment) ?? []);
     const lowering = new Lowering(bodies.flat(), owner.ptx);
     const marked = this.mark && markedInstructions(owner, this.mark);
@@ -108,10 +120,14 @@ export class Planner {
     const lasting = placeLastingRegisters(
       bodies.map((body) => body.map((action) => ({ reads: readsOf(action), writes: action.writes }))),
     );
+    const frameBytes = machine?.frameBytes ?? 0;
+    const levels = machine ? spillsByDepth(machine, machine.arch, localBytes(owner.ptx)) : [];
+    const dealer = new SpillDealer(levels, segments);
+    const spills = new Map<Action, Spill[]>();
     const planOf = (segment: Segment, body: Action[], dropped?: ReadonlySet<Instruction>): Plan => {
       const plan = new Plan();
       const temporaries = new Map<PtxVariable, number>();
-      plan.firstTemporary = lasting.size + 1;
+      plan.firstTemporary = RELOADED + 1 + lasting.size;
       const placeOf = (register: PtxVariable): number => {
         const place = lasting.get(register) ?? temporaries.get(register) ?? plan.firstTemporary + temporaries.size;
         if (place >= plan.firstTemporary) temporaries.set(register, place);
@@ -128,7 +144,12 @@ export class Planner {
         if (action.access) operation.list = lists++;
         if (action.isEmptyJump || unrolling.skips.has(instruction) || dropped?.has(instruction))
           Object.assign(operation, { kind: Kind.Folded, instructions: 0 });
-        plan.operations.push(operation);
+        if (!spills.has(action)) spills.set(action, dealer.take(segment, operation.instructions));
+        const added = (spills.get(action) ?? []).map((spill) => spillFor(operation, spill, frameBytes));
+        // The first operation of a punctual segment must stay first.
+        const leads = action === body[0] && (endsPunctually(segment) || isPunctual(instruction, action.access));
+        if (!leads && added.some(({ writes }) => writes.length > 0)) operation.reads.push(RELOADED);
+        plan.operations.push(...(leads ? [operation, ...added] : [...added, operation]));
       }
       const [first] = body;
       plan.startsBlock = segment.isLabelled && !unrolling.guards.has(first?.instruction);
@@ -202,6 +223,16 @@ export class Planner {
   }
 }
 
+function spillFor({ account }: Operation, { isLoad, words }: Spill, frameBytes: number): Operation {
+  return Object.assign(new Operation(), {
+    kind: Kind.Spill,
+    account,
+    words,
+    frameBytes,
+    writes: isLoad ? [RELOADED] : [],
+  });
+}
+
 /** Parameters are registers or constant operands in machine code, and so is a constant at a fixed address. */
 function kindOfAccess({ instruction: { opcode, modifiers, operands }, access }: Action): Kind {
   if (modifiers.some((space) => space.startsWith("param"))) return opcode === "ld" ? Kind.Folded : Kind.Arithmetic;
@@ -223,6 +254,6 @@ function describeAccess(operation: Operation, { instruction: { opcode, modifiers
 /** Places for the registers that some segment reads before it writes them. */
 function placeLastingRegisters(bodies: RegisterUse[][]): Map<PtxVariable, number> {
   const places = new Map<PtxVariable, number>();
-  for (const register of readBeforeWritten(bodies)) places.set(register, STAGED + 1 + places.size);
+  for (const register of readBeforeWritten(bodies)) places.set(register, RELOADED + 1 + places.size);
   return places;
 }

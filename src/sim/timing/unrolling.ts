@@ -12,7 +12,9 @@ import type { Action } from "../compile/split.js";
 export const UNROLL_FACTOR = 4;
 /** In PTX instructions, with a load counted twice. */
 const MOST_WEIGHT = 50;
-const KEEPS_ROLLED = new Set("atom red shfl vote match redux elect bar barrier membar fence call ret exit brx".split(" "));
+const KEEPS_ROLLED = new Set(
+  "atom red shfl vote match redux elect bar barrier membar fence call ret exit brx".split(" "),
+);
 /** Rounded exactly, these call a slow path. */
 const HAS_SLOW_PATH = new Set(["div", "rcp", "sqrt"]);
 

@@ -202,6 +202,11 @@ export class WarpTimer {
         this.holdBack();
         return served + operation.latency;
       }
+      case Kind.Spill: {
+        const done = memory.spill(operation, this.processor, now, ready);
+        this.holdBack();
+        return done;
+      }
       case Kind.Fence:
         this.fence();
         break;

@@ -66,7 +66,14 @@ export class Block {
     this.writeRecord(processor);
 
     const code = device.compiler.compiled(kernel.entry);
-    const root = { code, offset: alignUp(Stage.size, code.frameAlign), scoreboard: 0, depth: 0, caller: undefined };
+    const root = {
+      code,
+      offset: alignUp(Stage.size, code.frameAlign),
+      scoreboard: 0,
+      depth: 0,
+      stackUsed: code.machineFrameBytes,
+      caller: undefined,
+    };
     this.liveWarps = Math.ceil(this.threads / WARP_SIZE);
     for (let warp = 0; warp < this.liveWarps; warp++) this.warps.push(new Warp(this, warp, root));
     kernel.counters.blocks++;

@@ -4,6 +4,7 @@ import type { Device } from "./device.js";
 import type { Kernel } from "./kernel.js";
 import * as limits from "./limits.js";
 import { GLOBAL_END, GLOBAL_START, WARP_SIZE } from "./memory/layout.js";
+import { machineFrameBytes } from "./stack-limit.js";
 
 export const TOTAL_MEMORY = GLOBAL_END - GLOBAL_START;
 const LAST_ATTRIBUTE = 147;
@@ -77,10 +78,9 @@ export function deviceProperties(device: Device): Buffer {
 
 export function kernelAttributes(device: Device, kernel: Kernel): Buffer {
   const { module, ptx } = kernel.entry;
-  const localBytes = ptx.variables.reduce((total, { space, size }) => total + (space === "local" ? size : 0), 0);
   const fields: Record<string, [offset: number, value: number]> = {
     sharedSizeBytes: [0, kernel.staticShared],
-    localSizeBytes: [16, localBytes],
+    localSizeBytes: [16, machineFrameBytes(ptx, device.program.machineCode.get(ptx.name))],
     maxThreadsPerBlock: [24, kernel.maxThreads],
     numRegs: [28, kernel.registers],
     ptxVersion: [32, module.arch],

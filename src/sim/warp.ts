@@ -10,11 +10,12 @@ import { type CompiledFunction, End, type Segment, type Slot } from "./compile/s
 import { CudaError } from "./cuda-errors.js";
 import type { Device } from "./device.js";
 import { countLanes, firstLane } from "./lanes.js";
-import { MAX_STACK_BYTES } from "./limits.js";
+import { Limit, MAX_STACK_BYTES } from "./limits.js";
 import { alignUp, Cell, hex, Stage, WARP_SIZE } from "./memory/layout.js";
 import type { DeviceFunction } from "./program.js";
 import type { Random } from "./random.js";
 import { type DeviceFault, describePlace, describeThread, fault, shortName } from "./reports.js";
+import { stackAfterCall } from "./stack-limit.js";
 import type { WarpTimer } from "./timing/warp-timer.js";
 import { arriveAtWarpOperation, completeWarpOperations } from "./warp-operations.js";
 
@@ -25,6 +26,8 @@ export interface Frame {
   /** Under --device: where its registers start in the warp's scoreboard. */
   scoreboard: number;
   depth: number;
+  /** What it and its callers count against cudaLimitStackSize. */
+  stackUsed: number;
   /** Where the call was made. */
   caller: Path | undefined;
 }
@@ -327,14 +330,19 @@ export class Warp {
     const offset = alignUp(frame.offset + frame.code.frameSize, code.frameAlign);
     // Even an empty frame takes room, so that endless recursion ends.
     const needed = offset + code.frameSize + 16 * frame.depth;
-    if (needed > MAX_STACK_BYTES) {
-      const message = `stack overflow in '${shortName(callee.ptx.name)}', ${frame.depth} calls deep`;
+    const limit = this.device.limits[Limit.StackSize];
+    const stackUsed = stackAfterCall(frame, code, limit);
+    if (needed > MAX_STACK_BYTES || stackUsed > limit) {
+      const cause = stackUsed > limit ? `: the frames take ${stackUsed} bytes, and cudaLimitStackSize is ${limit}` : "";
+      const message = `stack overflow in '${shortName(callee.ptx.name)}', ${frame.depth} calls deep${cause}`;
       throw fault(CudaError.HardwareStackError, "stack-overflow", message, this.describe(path));
     }
     if (needed > this.stride) this.growStacks(Math.min(MAX_STACK_BYTES, Math.max(needed, 1.5 * this.stride)));
     this.copy(mask, frame.offset, path.segment.call?.args ?? [], offset, code.parameters);
     const scoreboard = frame.scoreboard + frame.code.scoreboardSize;
-    this.insert(new Path(code.entry, { code, offset, scoreboard, depth: frame.depth + 1, caller: path }, mask));
+    this.insert(
+      new Path(code.entry, { code, offset, scoreboard, depth: frame.depth + 1, stackUsed, caller: path }, mask),
+    );
   }
 
   private copy(mask: number, fromFrame: number, from: Slot[], toFrame: number, to: Slot[]): void {

@@ -87,3 +87,31 @@ describe.skipIf(!hasToolkit)("spills", () => {
     expect(ratio).toBeLessThan(5);
   });
 });
+
+describe("the stack", () => {
+  const recurse = (program: string, depth: number, stack?: number) => {
+    const env = { DEPTH: `${depth}`, ...(stack ? { STACK: `${stack}` } : {}) };
+    return simulate(program, "", ["recursion"], { env });
+  };
+
+  test("overflows under recursion at 1 KB, or at the limit that the program sets", () => {
+    expect(recurse(build("frames"), 10).status).toBe(0);
+    const { status, reports, stderr } = recurse(build("frames"), 20);
+    expect({ failed: status !== 0, reports }).toEqual({ failed: true, reports: ["stack-overflow"] });
+    expect(stderr).toMatch(/'descend'.*cudaLimitStackSize is 1024/);
+    expect(recurse(build("frames"), 20, 4096).status).toBe(0);
+  });
+
+  test.skipIf(!hasToolkit)("holds as many of ptxas's frames as fit", () => {
+    const frameBytes = must(
+      assemble(ptxOf("frames"), "sm_80", { isExecutable: true }).frames.get("descend"),
+      "a frame",
+    );
+    const calls = Math.floor(1024 / frameBytes);
+    expect(recurse(withNvcc("frames"), calls - 1).status).toBe(0);
+    expect(recurse(withNvcc("frames"), calls).reports).toEqual(["stack-overflow"]);
+  });
+
+  test("grows to whatever calls without recursion need", () =>
+    expect(simulate(build("frames"), "", ["largeFrame"]).status).toBe(0));
+});

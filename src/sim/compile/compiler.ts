@@ -8,6 +8,7 @@ import type { PtxVariable } from "../../ptx/parse-ast.js";
 import { must } from "../../support/errors.js";
 import { addressList, alignUp, SECTOR_LISTS, WARP_SIZE } from "../memory/layout.js";
 import type { DeviceFunction, Program } from "../program.js";
+import { machineFrameBytes } from "../stack-limit.js";
 import { NOTE_ADDRESS, NOTE_SECTOR } from "./access.js";
 import { type CompileOptions, FunctionFrame, readBeforeWritten } from "./frame.js";
 import { type DeviceHooks, libraryFor } from "./library.js";
@@ -56,6 +57,7 @@ export class Compiler {
       entry,
       frameSize: end,
       frameAlign: frame.align,
+      machineFrameBytes: machineFrameBytes(owner.ptx, machineCode),
       scoreboardSize: this.options.planner?.plan(owner, ordered, actions, machineCode) ?? 0,
       parameters: slotsOf(parameters),
       results: slotsOf(results),

@@ -112,6 +112,8 @@ export interface CompiledFunction {
   entry: Segment;
   frameSize: number;
   frameAlign: number;
+  /** The size of its frame on a GPU. */
+  machineFrameBytes: number;
   scoreboardSize: number;
   parameters: Slot[];
   results: Slot[];

@@ -86,7 +86,7 @@ HAZARD(endlessSpin, 2, 40) {
 HAZARD(failedAssertion, 1, 4) { assert(ID != 2 || !wrong); }
 
 __device__ __noinline__ int recurse(volatile int *data, int left) { return left ? recurse(data, left - 1) ^ *data : 0; }
-HAZARD(endlessRecursion, 1, 1) { *data = recurse(data, wrong ? -1 : 100); }
+HAZARD(endlessRecursion, 1, 1) { *data = recurse(data, wrong ? -1 : 20); }
 
 HAZARD(sharedWithoutBarrier, 1, 64) {
   __shared__ int cells[64];

@@ -114,7 +114,7 @@ test("--trace has every grid and block, in rows that do not overlap", () => {
 });
 
 test.for([
-  ["--device h100", "Allowed choices are k20, k40, v100, a100"],
+  ["--device p100", "Allowed choices are k20, k40, v100, a100, h100"],
   ["--device k40 --seed 1", "cannot be used with option '--seed"],
   ["--trace out.json", "--trace needs --device"],
   ["--device k40 --launch-cost-scale -1", "from 0 to 1000"],

@@ -8,7 +8,8 @@ const PUBLISHED = {
   k20: { ...K40, megahertz: 706, gigabytes: 208 },
   k40: K40,
   v100: { megahertz: 1530, gigabytes: 900, alu: 4, shared: 18, l1: 26, l2: 198, dram: 362 },
-  a100: { megahertz: 1410, gigabytes: 1555, alu: 4, shared: 23, l1: 33, l2: 200, dram: 290 },
+  a100: { megahertz: 1410, gigabytes: 1555, alu: 4, shared: 29, l1: 37.9, l2: 261.5, dram: 466.3 },
+  h100: { megahertz: 1980, gigabytes: 3350, alu: 4, shared: 29, l1: 40.7, l2: 263, dram: 478.8 },
 };
 
 function measure(options: string, scenarios: string, program = build("timing")): Record<string, number> {
@@ -81,9 +82,12 @@ describe("atomics on one address", () => {
 
 test("a barrier waits for the last warp, and a fence for the writes before it", () => {
   const measured = measure("k40", "synchronisation");
-  expectNear(measured, { lateWarp: 10000, storeAndFence: 2 * K40.l2, sleptNanoseconds: 100000 });
+  expectNear(measured, { lateWarp: 10000, storeAndFence: K40.l2 + 1050, sleptNanoseconds: 100000 });
   expectNear(measured, { barrier: 26, storeAndBlockFence: 26 + 2 }, 0.06);
 });
+
+test("a grid barrier takes what a round of IrGL's does on a K40", () =>
+  expectNear(measure("k40", "gridBarrier"), { gridBarrier: 3.4 * K40.megahertz }));
 
 describe("blocks run in waves", () => {
   const inWaves = (measured: Record<string, number>) =>

@@ -2,14 +2,14 @@
 import { DpirError, UsageError } from "../../support/errors.js";
 import { packagePath, readWhole } from "../../support/files.js";
 
-export const DEVICE_NAMES = ["k20", "k40", "v100", "a100"];
+export const DEVICE_NAMES = ["k20", "k40", "v100", "a100", "h100"];
 
 /** docs/timing-model.md says what each means. Times are in cycles unless the name says otherwise. */
 const FIGURES = [
   ...["processors", "megahertz", "schedulers", "residentGrids", "blockInterval"],
   ...["warps", "blocks", "registers", "sharedBytes", "reservedSharedBytes", "sharedUnit"],
   ...["integerLanes", "multiplyLanes", "floatLanes", "doubleLanes", "specialLanes"],
-  ...["aluLatency", "doubleLatency", "specialLatency", "branchLatency", "barrierLatency"],
+  ...["aluLatency", "doubleLatency", "specialLatency", "branchLatency", "barrierLatency", "fenceLatency"],
   ...["sharedLatency", "l1Latency", "l2Latency", "dramLatency"],
   ...["l1Kilobytes", "l1TakesPlainLoads", "l2Kilobytes", "linkBytesPerCycle"],
   ...["l2GigabytesPerSecond", "dramGigabytesPerSecond", "atomicInterval", "sharedAtomicInterval", "combinesAtomics"],

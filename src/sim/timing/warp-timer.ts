@@ -261,7 +261,7 @@ export class WarpTimer {
   }
 
   private fence(): void {
-    this.time = this.floor = Math.max(this.time, this.drainedAt) + this.timing.profile.l2Latency;
+    this.time = this.floor = Math.max(this.time, this.drainedAt) + this.timing.profile.fenceLatency;
     this.processor.cache.invalidate();
   }
 }

@@ -203,6 +203,27 @@ __global__ void sleeper(long long *out) {
   *out = after - before;
 }
 
+// One thread of each block counts its block in, and waits for the others.
+__global__ void gridBarriers(unsigned *arrived, int rounds) {
+#pragma unroll 1
+  for (unsigned round = 1; round <= rounds; round++) {
+    __syncthreads();
+    if (threadIdx.x == 0) {
+      __threadfence();
+      atomicAdd(arrived, 1);
+      while (*(volatile unsigned *)arrived < round * gridDim.x) {
+      }
+      __threadfence();
+    }
+    __syncthreads();
+  }
+}
+
+SCENARIO(gridBarrier) {
+  auto run = [](int rounds) { gridBarriers<<<processors(), 256>>>(managed<unsigned>(1), rounds); };
+  report("gridBarrier", perStep(16, run));
+}
+
 SCENARIO(synchronisation) {
   int *out = managed<int>(2);
   double prompt = perStep(8, [](int rounds) { barriers<<<1, 128>>>(rounds, 0); });

@@ -19,10 +19,17 @@ export function cudaArguments(
     "--no-offload-new-driver",
     // Without the macro, the toolkit's headers replace device-side cudaMalloc and others with stubs that fail.
     ...(isRelocatable ? ["-fgpu-rdc", "-D__CUDACC_RDC__"] : []),
+    ...["-isystem", packagePath("runtime/clang-headers")],
+    ...rootArguments(true),
     ...(toolkit ? toolkitArguments(toolkit) : ownHeaderArguments()),
     ...["-idirafter", packagePath("runtime/include")],
     ...(withPrelude ? ["-include", packagePath(prelude)] : ["-nocudainc"]),
   ];
+}
+
+/** Left to itself, clang gets libdevice's approximate sqrtf, where CUDA's is rounded. The last of these counts. */
+export function rootArguments(isRounded: boolean): string[] {
+  return ["-Xclang", "-mllvm", "-Xclang", `-nvvm-reflect-add=__CUDA_PREC_SQRT=${Number(isRounded)}`];
 }
 
 /** For a device-only compile; add `-S -emit-llvm`, the source and the output. */

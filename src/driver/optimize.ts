@@ -3,6 +3,7 @@
 import { kernelAnnotations } from "../analysis/annotations.js";
 import { Context, Module, type Target } from "../llvm/index.js";
 import { Drafts } from "../passes/common/drafts.js";
+import type { Division } from "../passes/finish/division.js";
 import { KEEP_LAUNCHABLE } from "../passes/keep-launchable.js";
 import type { Pass, PassContext } from "../passes/pass.js";
 import { displayName, type Remark, Remarks, unmatchedRemark } from "../passes/remarks.js";
@@ -23,7 +24,7 @@ import {
   type OutputFormat,
   parseKernelOptions,
 } from "./options.js";
-import { pipelineFor, runPipeline } from "./pipeline.js";
+import { finishingPasses, pipelineFor, runPipeline } from "./pipeline.js";
 
 export interface OptimizeResult<Output = string | Uint8Array> {
   /** Text for `llvm` and `ptx`, bytes for `bc` and `cubin`. */
@@ -56,6 +57,9 @@ export interface BuildFacts {
   ptxas?: PtxasOptions;
   /** Whether the module will be linked with no other device code. */
   isWholeProgram?: boolean;
+  /** Whether device functions that nothing uses stay, even in code that ptxas makes executable. */
+  keepsFunctions?: boolean;
+  division?: Division;
 }
 
 export interface Optimized extends OptimizeResult {
@@ -174,6 +178,7 @@ class Search {
     if (budget.regressions.length > 0) return undefined;
     remarks.pass = KEEP_LAUNCHABLE;
     this.plans.report(module, remarks);
+    if (this.format === "ptx") runPipeline(finishingPasses(this.build), context, this.options.afterPass);
     return {
       output: write(module, target, this.format),
       remarks: remarks.all,

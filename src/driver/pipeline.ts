@@ -8,6 +8,9 @@ import { ccc } from "../passes/ccc/index.js";
 import { coarsen } from "../passes/coarsen.js";
 import { cte } from "../passes/cte/index.js";
 import { fenceAtomics } from "../passes/fence-atomics.js";
+import { approximateDivision } from "../passes/finish/division.js";
+import { relaxSwaps } from "../passes/finish/relax-swaps.js";
+import { closeProgram } from "../passes/finish/whole-program.js";
 import { gridStride } from "../passes/grid-stride.js";
 import { keepLaunchable } from "../passes/keep-launchable.js";
 import { linkRuntime } from "../passes/link-runtime.js";
@@ -22,6 +25,7 @@ import { ResourceBudget } from "../passes/resources/budget.js";
 import { takeTurns } from "../passes/take-turns/index.js";
 import { threshold } from "../passes/threshold.js";
 import { UsageError } from "../support/errors.js";
+import type { BuildFacts } from "./optimize.js";
 import type { OptimizeOptions } from "./options.js";
 import { runtimeBitcode } from "./runtime-bitcode.js";
 
@@ -77,9 +81,20 @@ export function pipelineFor(options: OptimizeOptions, wanted: ReadonlySet<string
   ];
 }
 
+/** What runs last when the output is PTX, on every function and whatever was chosen. IR is written without them. */
+export function finishingPasses({ ptxas, keepsFunctions, division = "rounded" }: BuildFacts): Pass[] {
+  return [
+    ...(ptxas?.isExecutable && !keepsFunctions ? [closeProgram] : []),
+    approximateDivision(division),
+    // Last: until then, LLVM moves nothing across a lock that was written without fences.
+    relaxSwaps,
+  ];
+}
+
 /** Every pass, and whether `--passes` chooses it or it runs around those that are chosen. */
 export function listPasses(): { name: string; summary: string; selectable: boolean }[] {
   const all = pipelineFor({ passes: selectable.map(({ name }) => name) }, new Set(), new ResourceBudget());
+  all.push(...finishingPasses({ ptxas: { isExecutable: true } }));
   return all.map((pass) => ({ name: pass.name, summary: pass.summary, selectable: selectable.includes(pass) }));
 }
 

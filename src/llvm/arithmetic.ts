@@ -37,6 +37,11 @@ export function forbidContraction({ handle }: Instruction): void {
   flagSetters["19setHasAllowContractEb"](handle, 0);
 }
 
+/** Lets the code generator choose an approximate instruction. It does not let anything be regrouped. */
+export function allowApproximation({ handle }: Instruction): void {
+  api.SetFastMathFlags(handle, api.GetFastMathFlags(handle) | APPROXIMATE);
+}
+
 /** Both are floating-point operations. */
 export function copyMathFlags(from: Instruction, to: Instruction): void {
   api.SetFastMathFlags(to.handle, api.GetFastMathFlags(from.handle));

@@ -1,5 +1,6 @@
 /** Typed access to libLLVM. Code outside this folder imports from here, and never sees a handle's use. */
 export {
+  allowApproximation,
   allowsContraction,
   allowsRegrouping,
   atomicOperationOf,
@@ -12,6 +13,7 @@ export {
   neverWraps,
   realConstant,
 } from "./arithmetic.js";
+export { isDefaultSwap, narrowToDevice, relaxOnDevice } from "./atomics.js";
 export type { Attributes } from "./attributes.js";
 export { Builder } from "./builder.js";
 export { Context } from "./context.js";

@@ -50,6 +50,11 @@ export class Target {
     check(api.RunPasses(this.module.handle, "always-inline", this.machine, this.options));
   }
 
+  /** Deletes the private functions and variables that nothing else reaches. */
+  dropUnreachable(): void {
+    check(api.RunPasses(this.module.handle, "globaldce", this.machine, this.options));
+  }
+
   /** Code generation rewrites the IR that it reads, so pass a clone if the module is needed afterwards. */
   emitPtx(module: Module): string {
     const [message, buffer] = [outSlots(), outSlots()];

@@ -36,6 +36,12 @@ export class Type {
     return kinds[api.GetTypeKind(this.handle)] ?? "other";
   }
 
+  /** Whether it is `float`, or a vector of them. */
+  get isSinglePrecision(): boolean {
+    if (this.kind === "vector") return this.element.isSinglePrecision;
+    return this.handle === api.FloatTypeInContext(api.GetTypeContext(this.handle));
+  }
+
   get isSized(): boolean {
     return api.TypeIsSized(this.handle) !== 0;
   }

@@ -69,6 +69,8 @@ export interface Invocation {
   machines: Map<string, string[]>;
   /** False compiles each source's device code as a whole program. */
   isRelocatable: boolean;
+  /** Whether a whole program keeps the device functions that it does not use. */
+  keepsDeviceFunctions?: boolean;
   side: "both" | "host" | "device";
   emitLlvm: boolean;
   dependencies?: DependencyRequest;

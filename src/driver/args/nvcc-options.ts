@@ -162,6 +162,7 @@ const COMPILING: Row[] = [
   ["Wno-deprecated-declarations", same("-Wno-deprecated-declarations")],
   ["default-stream <legacy|null|per-thread>", hold, "use -fgpu-default-stream=per-thread"],
   ["use_fast_math", fastMath, "use -fgpu-approx-transcendentals -fgpu-flush-denormals-to-zero"],
+  ["keep-device-functions", set((it) => Object.assign(it, { keepsDeviceFunctions: true }))],
   ["ftz <true|false>", arithmetic("flushesDenormals")],
   ["prec-div <true|false>", arithmetic("hasPreciseDivision")],
   ["prec-sqrt <true|false>", arithmetic("hasPreciseRoot")],
@@ -182,7 +183,7 @@ const IGNORED = `
   extended-lambda; expt-extended-lambda; machine m <64>; m64; static-global-template-stub <true|false>;
   device-entity-has-hidden-visibility <true|false>; dont-use-profile noprof; threads t <>; split-compile <>;
   split-compile-extended <>; fdevice-syntax-only; input-drive-prefix idp <>; dependency-drive-prefix ddp <>;
-  drive-prefix dp <>; no-align-double; extra-device-vectorization; keep-device-functions; source-in-ptx src-in-ptx;
+  drive-prefix dp <>; no-align-double; extra-device-vectorization; source-in-ptx src-in-ptx;
   restrict; Wdefault-stream-launch; Wmissing-launch-bounds; Wext-lambda-captures-this; Wno-deprecated-gpu-targets;
   Werror <${WARNING_KINDS},>; no-compress; compress-mode <>; display-error-number err-no;
   no-display-error-number no-err-no; diag-error <,>; diag-suppress <,>; diag-warn <,>; brief-diagnostics brief-diag <>;

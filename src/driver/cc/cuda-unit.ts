@@ -8,6 +8,7 @@ import { llvmTool } from "../../support/llvm-install.js";
 import { machinesOf } from "../args/invocation.js";
 import { DEFAULT_ARCH } from "../clang.js";
 import type { Optimized } from "../optimize.js";
+import { divisionOf } from "./arithmetic.js";
 import type { Context, DeviceFormat } from "./context.js";
 import type { DependencyRule } from "./dependencies.js";
 import { canEmbedLater, embedArguments, replaceStandIn, STAND_IN } from "./embedding.js";
@@ -115,7 +116,12 @@ export class CudaUnit {
 
   private async deviceCode(arch: string, format: DeviceFormat): Promise<DeviceCode> {
     const { workspace, invocation, optimize } = this.context;
-    const build = { ptxas: this.ptxas, isWholeProgram: !invocation.isRelocatable || isOnlyDeviceCode(this.context) };
+    const build = {
+      ptxas: this.ptxas,
+      isWholeProgram: !invocation.isRelocatable || isOnlyDeviceCode(this.context),
+      keepsFunctions: invocation.keepsDeviceFunctions,
+      division: divisionOf(invocation.arithmetic),
+    };
     const given = this.context.givenCode.get(this.path)?.find((it) => it.arch === arch);
     if (given) {
       const code = withUnitId(given, this.id);

@@ -44,7 +44,10 @@ DPIR_INLINE u64 gridId() {
   return grid;
 }
 
-DPIR_INLINE void fence() { __nvvm_membar_gl(); }
+// Every hand-over here is a fence and a write on one side, and a read and a fence on the other, for which acq_rel is
+// enough. It does not order a write before a later read: two threads that each set a flag and then test the other's
+// would need fence.sc. The runtime's build gives fences and swaps the device's scope.
+DPIR_INLINE void fence() { __atomic_thread_fence(__ATOMIC_ACQ_REL); }
 
 template <class T> DPIR_INLINE T peek(const T *address) { return *static_cast<const volatile T *>(address); }
 template <class T> DPIR_INLINE void poke(T *address, T value) { *static_cast<volatile T *>(address) = value; }

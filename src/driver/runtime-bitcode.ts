@@ -1,6 +1,6 @@
 /** The device runtime as bitcode that links into a module for any architecture. */
 
-import { Context, listSubprograms, Module } from "../llvm/index.js";
+import { Context, listSubprograms, Module, narrowToDevice } from "../llvm/index.js";
 import { RUNTIME_FOLDER } from "../passes/remarks.js";
 import { builtArtifact } from "../support/cache.js";
 import { packagePath, readWhole, writeWhole } from "../support/files.js";
@@ -33,7 +33,11 @@ function build(flags: readonly string[], output: string): void {
     .replace(/!DIFile\(filename: "(?:[^"]*\/)?([^"/]*)".*/g, `!DIFile(filename: "${RUNTIME_FOLDER}$1", directory: "")`);
   Context.use((context) => {
     const module = Module.parse(context, Buffer.from(listSubprograms(text)), "the device runtime");
-    for (const fn of module.functions) fn.attributes.remove("target-cpu", "target-features");
+    for (const fn of module.functions) {
+      fn.attributes.remove("target-cpu", "target-features");
+      // Clang has no way to name a scope for this target.
+      for (const it of fn.instructions) if (it.opcode === "fence" || it.opcode === "cmpxchg") narrowToDevice(it);
+    }
     writeWhole(output, module.toBitcode());
   });
 }

@@ -2,6 +2,7 @@
 
 import { api } from "./api.js";
 import { atomicOperations } from "./arithmetic.js";
+import { narrowToDevice } from "./atomics.js";
 import type { Context } from "./context.js";
 import { type DebugLocation, locationOf, startOf } from "./debug-info.js";
 import { type Opcode, opcodes, orderings, type Predicate, predicates } from "./enums.js";
@@ -109,7 +110,7 @@ export class Builder {
     return instructionAt(api.BuildAtomicRMW(this.raw(), code, address.handle, value.handle, orderings.monotonic, 0));
   }
 
-  /** A relaxed compare-and-swap. Returns whether it swapped. */
+  /** A relaxed compare-and-swap among the device's threads. Returns whether it swapped. */
   swapIf(address: Value, expected: Value, desired: Value): Value {
     const { monotonic } = orderings;
     const pair = api.BuildAtomicCmpXchg(
@@ -121,6 +122,7 @@ export class Builder {
       monotonic,
       0,
     );
+    narrowToDevice(instructionAt(pair));
     return this.extract(valueAt(pair), 1);
   }
 

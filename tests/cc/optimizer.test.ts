@@ -13,7 +13,7 @@ test("--dpir-auto is the default, a pass replaces it, and --dpir-none beats both
   const usual = cc(TO_PTX).stdout;
   expect(usual).toContain("dpir");
   // LLVM drops the ordering of an atomic, so the runtime's fences have to be instructions of their own.
-  expect(usual).toMatch(/\b(membar|fence)\./);
+  expect(new Set(usual.match(/\b(membar|fence)\.[\w.]+/g))).toEqual(new Set(["fence.acq_rel.gpu"]));
   expect(cc(`${TO_PTX} --dpir-auto`).stdout).toBe(usual);
   expect(cc(`${TO_PTX} --dpir-aggregate warp`).stdout).not.toBe(usual);
   expect(cc(`${TO_PTX} --dpir-aggregate=warp --dpir-none`).stdout).not.toContain("dpir");

@@ -17,7 +17,7 @@ function complaint(name, flags, pattern, replacement): string {
 }
 
 test.for(["block", "grid"])("a runtime without fences is caught at %s scope", (scope) => {
-  const fences = /^ *(tail )?call void @llvm\.nvvm\.membar\.gl\(\).*\n/gm;
+  const fences = /^ *fence syncscope\("device"\) acq_rel.*\n/gm;
   expect(complaint("launch_in_loop", [`--aggregate=${scope}`], fences, "")).toMatch(/missing-fence|stale-read/);
 });
 

@@ -8,7 +8,7 @@
 // CHECK: @__dpir_pool_v2_16777216 = weak addrspace(1) global
 // INLINE: @__dpir_pool_v2_16777216 = weak addrspace(1) global
 // INLINE-NOT: call {{.*}}@__dpir_
-// INLINE: call void @llvm.nvvm.membar.gl()
+// INLINE: fence syncscope("device") acq_rel
 // INLINE-NOT: call {{.*}}@__dpir_
 
 // The host may launch it too, so it stays.

@@ -3,9 +3,10 @@ import { createHash } from "node:crypto";
 import { mkdirSync, readdirSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { builtArtifact } from "../../dist/support/cache.js";
-import { findCuda } from "../../dist/support/cuda-install.js";
+import { findCuda, requireCudaTool } from "../../dist/support/cuda-install.js";
 import { packagePath, readWhole, writeWhole } from "../../dist/support/files.js";
 import { llvmTool } from "../../dist/support/llvm-install.js";
+import { runTool } from "../../dist/support/process.js";
 import { makeInputFile } from "../inputs/file.js";
 import { type Input, SOURCES } from "../inputs/table.js";
 import { dpir } from "../workloads/measure.js";
@@ -34,15 +35,25 @@ function digestOf(path: string): string {
 
 const digestsOf = (paths: readonly string[]): string[] => paths.map((path) => digestOf(packagePath(path)));
 
-export function executableFor(source: string, flags: readonly string[]): string {
+export type Compiler = "dpir-cc" | "nvcc";
+
+export function executableFor(source: string, flags: readonly string[], compiler: Compiler = "dpir-cc"): string {
   const headers = [dirname(source), packagePath("bench/workloads")].flatMap((folder) =>
     readdirSync(folder)
       .filter((name) => name.endsWith(".h"))
       .map((name) => join(folder, name)),
   );
-  const tools = [JSON.stringify(findCuda() ?? null), llvmTool("clang++"), ...digestsOf([...COMPILER, "runtime"])];
-  const build = (output: string): void => void dpir("dpir-cc", [...flags, source, "-o", output]);
-  return builtArtifact("workload", [source, ...headers], build, [...flags, ...tools]);
+  const tools =
+    compiler === "nvcc"
+      ? digestsOf(["runtime/include"])
+      : [llvmTool("clang++"), ...digestsOf([...COMPILER, "runtime"])];
+  const build = (output: string): void => {
+    const args = [...flags, source, "-o", output];
+    if (compiler === "nvcc") runTool(requireCudaTool("nvcc"), args);
+    else dpir("dpir-cc", args);
+  };
+  const key = [compiler, ...flags, JSON.stringify(findCuda() ?? null), ...tools];
+  return builtArtifact("workload", [source, ...headers], build, key);
 }
 
 export interface InputFile {

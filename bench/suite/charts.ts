@@ -38,7 +38,9 @@ export function speedUpChart(section: Section): string | undefined {
   const [low, high] = [Math.floor(Math.min(0, ...powers)), Math.ceil(Math.max(0.1, ...powers))];
   const place = (speedUp: number): number => (Math.log10(speedUp) - low) / (high - low);
   const bar = (speedUp: number | undefined, column: number, remark = ""): Bar | undefined => {
-    const byHand = results.some((it) => it?.variant === variants[column] && it.options.includes("--dpir-none"));
+    const byHand = results.some(
+      (it) => it?.variant === variants[column] && it.options.every((flag) => flag === "--dpir-none"),
+    );
     if (!speedUp) return undefined;
     const pieces = [{ from: place(1), to: place(speedUp), colour: byHand ? BY_HAND : BY_DPIR }];
     return { pieces, note: `${threeDigits(speedUp)}×${remark}` };
@@ -53,7 +55,7 @@ export function speedUpChart(section: Section): string | undefined {
   }));
   const partial = rows.length > 1 && mean.bars.some((it) => it?.note.endsWith("*"));
   return draw({
-    title: `${target.title}, ${family}: speed-up over ${BASELINE} in ${timeKind(section)} (log scale)`,
+    title: `${target.title}, ${family}: speed-up over ${BASELINE} (${section.baseline}) in ${timeKind(section)} (log scale)`,
     legend: { "as written": BY_HAND, "optimised by dpir": BY_DPIR, ...(partial && { "* not of every panel": "none" }) },
     ticks: Array.from({ length: high - low + 1 }, (_, step) => ({
       at: step / (high - low),

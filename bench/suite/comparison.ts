@@ -1,7 +1,7 @@
 /** How the variants stand against what a user could have had instead. */
 import type { Result } from "./execute.js";
 import { geometricMean, type Section, threeDigits } from "./sections.js";
-import { BASELINE } from "./variants.js";
+import { AS_WRITTEN, BASELINE } from "./variants.js";
 
 /** Each rival is the fastest of the results that it accepts. */
 const RIVALS: Record<string, (result: Result) => boolean> = {
@@ -18,7 +18,7 @@ const cell = (ratio: number | undefined): string => (ratio && Number.isFinite(ra
 
 /** The cells of a table of each variant's mean speed-ups over the versions as written; none if only one of those ran. */
 export function meansOf({ rows, variants }: Section): string[][] {
-  const written = [BASELINE, "flat", "expert"].filter((name) => variants.includes(name));
+  const written = AS_WRITTEN.filter((name) => variants.includes(name));
   if (written.length < 2 || rows.length < 2) return [];
   const mean = (column: number, over: string): number | undefined =>
     geometricMean(

@@ -1,7 +1,8 @@
 /** Builds and runs one job. A build or a run that fails becomes a result, and the suite goes on. */
 import { DpirError } from "../../dist/support/errors.js";
+import { packagePath } from "../../dist/support/files.js";
 import type { Size } from "../inputs/table.js";
-import { executableFor, type InputFile } from "./artifacts.js";
+import { type Compiler, executableFor, type InputFile } from "./artifacts.js";
 import { climb } from "./climb.js";
 import type { Job } from "./plan.js";
 import type { Invocation, Measurement, Target } from "./targets.js";
@@ -17,6 +18,7 @@ export interface Result extends Partial<Measurement> {
   links?: number;
   variant: string;
   version: Version;
+  compiler: Compiler;
   options: readonly string[];
   status: "passed" | "build failed" | "run failed";
   error?: string;
@@ -44,9 +46,9 @@ export function execute(job: Job, target: Target, size: Size, file: InputFile | 
 }
 
 function executeOnce(job: Job, target: Target, size: Size, file: InputFile | undefined): Result {
-  const { workload, input, variant } = job;
+  const { workload, input, variant, compiler } = job;
   const version = variant.version ?? workload.versions[0];
-  const options = compilerOptions(variant, workload);
+  const options = compiler === "nvcc" ? [] : compilerOptions(variant, workload);
   const identity = {
     target: target.name,
     family: workload.family,
@@ -55,11 +57,13 @@ function executeOnce(job: Job, target: Target, size: Size, file: InputFile | und
     links: input.kind === "links" ? input.numbers[0] : undefined,
     variant: variant.name,
     version,
+    compiler,
     options,
   };
   let failure: Result["status"] = "build failed";
   try {
-    const executable = executableFor(workload.source, [...commonFlags(job, target, size), ...options]);
+    const flags = (compiler === "nvcc" ? nvccFlags : commonFlags)(job, target, size);
+    const executable = executableFor(workload.source, [...flags, ...options], compiler);
     failure = "run failed";
     return { ...identity, status: "passed", ...target.measure({ executable, ...operands(job, version, size, file) }) };
   } catch (error) {
@@ -79,6 +83,21 @@ function commonFlags({ workload }: Job, target: Target, size: Size): string[] {
     ...(workload.family === "nested" ? ["-fgpu-default-stream=per-thread"] : []),
     // At this size, optimising the host's check takes longer than running it.
     ...(size === "tiny" ? ["-Xarch_host", "-O0"] : []),
+  ];
+}
+
+/** The same build, in nvcc's words. Only a program that launches from the device pays for relocatable code. */
+function nvccFlags({ workload }: Job, target: Target, size: Size): string[] {
+  return [
+    size === "tiny" ? "-O0" : "-O2",
+    `-arch=${target.arch}`,
+    `-I${packagePath("runtime/include")}`,
+    ...(workload.versions.includes("launch") ? ["-rdc=true"] : []),
+    ...(workload.family === "nested" ? ["--default-stream=per-thread"] : []),
+    // A link's 512 threads must fit in 65,536 registers, and nvcc would give one chain more.
+    ...(workload.family === "chains" ? ["-maxrregcount=128"] : []),
+    // The simulator takes the place of the shared runtime.
+    ...(target.modelled ? ["-cudart=shared"] : []),
   ];
 }
 

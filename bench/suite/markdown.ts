@@ -2,7 +2,7 @@
 import { comparisonOf, meansOf } from "./comparison.js";
 import type { Result } from "./execute.js";
 import { labelOf, type Section, threeDigits, timeKind } from "./sections.js";
-import { BASELINE } from "./variants.js";
+import { AS_WRITTEN, BASELINE } from "./variants.js";
 
 export function markdown(sections: readonly Section[], inputs: Readonly<Record<string, string>>): string {
   const described = Object.entries(inputs).map(([label, description]) => `- ${label}: ${description}`);
@@ -23,10 +23,12 @@ function table(section: Section): string {
     ...rows.map((row) => [row.label, ...row.results.map(cell)]),
     ...(rows.length > 1 && means.some((it) => it.speedUp) ? [["Geometric mean", ...means.map(mean)]] : []),
   ];
+  const written = variants.filter((name) => AS_WRITTEN.includes(name)).map((name) => `\`${name}\``);
+  const builders = written.length > 0 ? `\nBuilt by ${section.baseline}: ${written.join(", ")}.` : "";
   const tables = [lines, meansOf(section), comparisonOf(section)].filter((it) => it.length > 0);
   return `## ${target.title}: ${family}
 
-Speed-ups over \`${BASELINE}\`, in ${timeKind(section)}. A cell with nothing to compare with gives its time.
+Speed-ups over \`${BASELINE}\`, in ${timeKind(section)}. A cell with nothing to compare with gives its time.${builders}
 
 ${tables.map(aligned).join("\n\n")}`;
 }

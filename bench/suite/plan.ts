@@ -1,9 +1,10 @@
 /** Turns the user's choices into the list of runs. */
 import { UsageError } from "../../dist/support/errors.js";
 import { type Input, parseInput, type Size } from "../inputs/table.js";
+import type { Compiler } from "./artifacts.js";
 import {
+  AS_WRITTEN,
   appliesTo,
-  BASELINE,
   customVariant,
   DEFAULT_VARIANTS,
   nestsEachLink,
@@ -18,23 +19,27 @@ export interface Choices {
   inputs?: readonly string[];
   variants?: readonly string[];
   options?: readonly string[];
+  /** What builds the versions as written. By default dpir-cc does, with no pass. */
+  baseline?: Compiler;
 }
 
 export interface Job {
   workload: Workload;
   input: Input;
   variant: Variant;
+  compiler: Compiler;
 }
 
 export function plan(choices: Choices): Job[] {
-  const { size } = choices;
+  const { size, baseline = "dpir-cc" } = choices;
+  const compilerOf = ({ name }: Variant): Compiler => (AS_WRITTEN.includes(name) ? baseline : "dpir-cc");
   const variants = chooseVariants(choices);
   const asked = choices.inputs && distinct([...new Set(choices.inputs)].map((text) => parseInput(text, size)));
   const jobs = chooseWorkloads(choices.workloads).flatMap((workload) => {
     const inputs = asked ?? workload.inputs[size].map((text) => parseInput(text, size));
     return inputs
       .filter((input) => input.kind === workload.takes)
-      .flatMap((input) => variants.map((variant) => ({ workload, input, variant })))
+      .flatMap((input) => variants.map((variant) => ({ workload, input, variant, compiler: compilerOf(variant) })))
       .filter(({ input, variant }) => appliesTo(variant, workload) && !(isTooDeep(input) && nestsEachLink(variant)));
   });
   const unused = asked?.find((input) => !jobs.some((job) => job.input === input));
@@ -65,7 +70,7 @@ function chooseWorkloads(names: readonly string[]): readonly Workload[] {
 
 /** A name also chooses the variants that extend it, so `remove` is the four `remove-` ones. A search must be named. */
 function chooseVariants({ size, variants, options = [] }: Choices): Variant[] {
-  const names = variants ?? (options.length > 0 ? [BASELINE, "flat", "expert"] : DEFAULT_VARIANTS[size]);
+  const names = variants ?? (options.length > 0 ? AS_WRITTEN : DEFAULT_VARIANTS[size]);
   const chosen = names.flatMap((name) => {
     const found = VARIANTS.filter((variant) =>
       name === "all" ? !variant.ladders : `${variant.name}-`.startsWith(`${name}-`),

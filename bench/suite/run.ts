@@ -3,10 +3,13 @@ import { mkdirSync, readdirSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { runCommand } from "../../dist/cli/main.js";
+import { DEVICE_NAMES } from "../../dist/sim/timing/profile.js";
+import { findCuda, requireCudaTool } from "../../dist/support/cuda-install.js";
 import { DpirError, describeSystemError } from "../../dist/support/errors.js";
 import { packagePath, packageVersion, writeWhole } from "../../dist/support/files.js";
+import { isFile } from "../../dist/support/search-path.js";
 import { SIZES, type Size, SOURCES } from "../inputs/table.js";
-import { type InputFile, inputFileFor } from "./artifacts.js";
+import { type Compiler, type InputFile, inputFileFor } from "./artifacts.js";
 import { speedUpChart, timeSplitChart } from "./charts.js";
 import { execute, type Result } from "./execute.js";
 import { markdown, summaryOf } from "./markdown.js";
@@ -27,8 +30,6 @@ interface Flags extends Omit<Choices, "workloads"> {
   list?: boolean;
 }
 
-const DEVICES = ["k20", "k40", "v100", "a100"];
-
 /** A parser for an option that takes a list with commas, and may be repeated. */
 function listOf<T>(parse: (item: string) => T): (text: string, earlier?: T[]) => T[] {
   return (text, earlier = []) => [...new Set([...earlier, ...text.split(",").map((item) => parse(item.trim()))])];
@@ -42,7 +43,8 @@ function numberLike(pattern: RegExp, what: string): (text: string) => number {
 }
 
 function device(text: string): string {
-  if (!DEVICES.includes(text.toLowerCase())) throw new InvalidArgumentError(`Choose from ${DEVICES.join(", ")}.`);
+  if (!DEVICE_NAMES.includes(text.toLowerCase()))
+    throw new InvalidArgumentError(`Choose from ${DEVICE_NAMES.join(", ")}.`);
   return text.toLowerCase();
 }
 
@@ -59,7 +61,13 @@ function describeCommand(): Command {
     .option("--inputs <list>", "generators such as kron or kron:4096:16, and graph files", listOf(String))
     .option("--variants <list>", "named variants, or all", listOf(String))
     .option("--options <text>", "one more variant, such as '--threshold=64' or 'flat:--cte'; may be repeated", collect)
-    .option("--devices <list>", `from ${DEVICES.join(", ")} (default: v100)`, listOf(device))
+    .addOption(
+      new Option("--baseline <compiler>", "builds plain, flat and expert (default: nvcc, if there is one)").choices([
+        "nvcc",
+        "dpir-cc",
+      ]),
+    )
+    .option("--devices <list>", `from ${DEVICE_NAMES.join(", ")} (default: a100)`, listOf(device))
     .option("--launch-cost-scale <list>", "factors for the modelled launch costs (default: 1)", listOf(scale))
     .option("--check", "run with the simulator's checks")
     .addOption(new Option("--gpu", "run on this machine's GPU, not the simulator").conflicts(simulatorOnly))
@@ -82,6 +90,13 @@ function listing(): string {
       line(name, options === "own" ? "the passes that suit the workload" : [version ?? [], options].flat().join(" ")),
     ),
   ].join("\n");
+}
+
+function chooseBaseline(asked: Compiler | undefined): Compiler {
+  if (asked === "nvcc") requireCudaTool("nvcc");
+  if (asked) return asked;
+  const toolkit = findCuda();
+  return toolkit && isFile(join(toolkit.root, "bin/nvcc")) ? "nvcc" : "dpir-cc";
 }
 
 /** Before any run, so that a bad file stops the suite at once. */
@@ -141,8 +156,9 @@ await runCommand("bench", () => {
     console.log(listing());
     return 0;
   }
-  const { size, seed, devices = ["v100"], launchCostScale = [1], check = false } = flags;
-  const jobs = plan({ ...flags, workloads: command.args });
+  const { size, seed, devices = ["a100"], launchCostScale = [1], check = false } = flags;
+  const baseline = chooseBaseline(flags.baseline);
+  const jobs = plan({ ...flags, baseline, workloads: command.args });
   const targets = flags.gpu
     ? [gpuTarget(flags.repeats)]
     : devices.flatMap((name) => launchCostScale.map((scale) => simulatedTarget(name, scale, check)));
@@ -154,7 +170,7 @@ await runCommand("bench", () => {
   const sections = sectionsOf(results, targets);
   const inputs = Object.fromEntries([...files].map(([label, file]) => [label, file.description]));
   const tables = markdown(sections, inputs);
-  const record = { format: 1, dpir: packageVersion(), size, seed, targets, inputs, results };
+  const record = { format: 1, dpir: packageVersion(), size, seed, baseline, targets, inputs, results };
   writeWhole(join(folder, "results.json"), `${JSON.stringify(record, undefined, 2)}\n`);
   writeWhole(join(folder, "results.md"), tables);
   writeCharts(folder, sections);

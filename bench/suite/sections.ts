@@ -13,6 +13,8 @@ export interface Row {
 export interface Section {
   target: Target;
   family: Family;
+  /** What built the versions as written, in words. */
+  baseline: string;
   variants: string[];
   rows: Row[];
   /** Each variant's geometric mean speed-up, and the number of rows that it covers. */
@@ -45,7 +47,8 @@ export function sectionsOf(results: readonly Result[], targets: readonly Target[
         results: variants.map((variant) => mine.find((it) => labelOf(it) === label && it.variant === variant)),
       }));
       const means = variants.map((_, column) => meanOf(rows.flatMap((row) => row.results[column]?.speedUp ?? [])));
-      return { target, family, variants, rows, means };
+      const baseline = mine.some(({ compiler }) => compiler === "nvcc") ? "nvcc" : "dpir-cc with no pass";
+      return { target, family, baseline, variants, rows, means };
     }),
   );
   return sections.filter((section) => section.rows.length > 0);

@@ -40,6 +40,10 @@ export interface Target {
 /** dpir's runtime, by its functions' names and by its files in the line tables. */
 const RUNTIME_CODE = "^__dpir_|^dpir-runtime/";
 
+const ARCHITECTURES: Partial<Record<string, string>> = { a100: "sm_80", h100: "sm_90" };
+/** The oldest that CUDA 13 builds for, and so the nearest to the other profiles. */
+const OLDEST_ARCHITECTURE = "sm_75";
+
 /** Runs that met no launch cost, and so stand for every scale. */
 const launchFree = new Map<string, Simulated>();
 
@@ -55,8 +59,7 @@ export function simulatedTarget(device: string, launchCostScale: number, check: 
     name: scaled ? `${device}-launch-x${launchCostScale}` : device,
     title: `${device.toUpperCase()} profile${scaled ? `, launch costs × ${launchCostScale}` : ""}`,
     modelled: true,
-    // The oldest that CUDA 13 builds for, and so the nearest to the profiles.
-    arch: "sm_75",
+    arch: ARCHITECTURES[device] ?? OLDEST_ARCHITECTURE,
     measure({ executable, args, files }) {
       const settings = [...options, ...args.filter((arg) => !files.includes(arg))];
       const run = JSON.stringify([device, check, executable, args]);

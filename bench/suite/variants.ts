@@ -17,6 +17,8 @@ export interface Variant {
 
 /** What the speed-ups are measured against. */
 export const BASELINE = "plain";
+/** The variants that a user has without dpir. */
+export const AS_WRITTEN: readonly string[] = [BASELINE, "flat", "expert"];
 
 const variant = (name: string, families: readonly Family[], options: string, version?: Version): Variant => ({
   name,

@@ -7,7 +7,7 @@ import { withSpeedUps } from "../../bench/suite/sections.js";
 import { gpuTarget } from "../../bench/suite/targets.js";
 import { checkedTime } from "../../bench/workloads/measure.js";
 import { makeTempDir, packagePath } from "../../src/support/files.js";
-import { type RunOptions, run, scratch, succeeded } from "../support/index.js";
+import { hasToolkit, type RunOptions, run, scratch, succeeded } from "../support/index.js";
 
 const cache = makeTempDir();
 afterAll(() => cache.remove());
@@ -41,6 +41,28 @@ test("a run reports checked times, goes on past a failed build, and resumes from
   const kept = readdirSync(cache.path);
   expect(bench(args).results()).toEqual(first.results());
   expect(readdirSync(cache.path)).toEqual(kept);
+});
+
+test.skipIf(!hasToolkit)("with a toolkit nvcc builds the versions as written, unless --baseline says otherwise", () => {
+  const { status, stdout, results } = bench(["bfs", "--variants", "plain,flat"]);
+  expect(status).toBe(0);
+  expect(stdout).toMatch(/A100 profile.*Built by nvcc: `plain`, `flat`/s);
+  expect(results().map(({ compiler }) => compiler)).toEqual(["nvcc", "nvcc"]);
+  const compilers = (baseline: "nvcc" | "dpir-cc") =>
+    plan({ size: "tiny", workloads: ["bfs"], variants: ["flat", "auto"], options: ["flat:"], baseline }).map(
+      (job) => job.compiler,
+    );
+  expect(compilers("nvcc")).toEqual(["nvcc", "dpir-cc", "dpir-cc"]);
+  expect(compilers("dpir-cc")).toEqual(["dpir-cc", "dpir-cc", "dpir-cc"]);
+});
+
+test("with no toolkit the report says that dpir-cc built the baseline, and nvcc cannot be asked for", () => {
+  const env = { DPIR_CUDA: "none" };
+  expect(bench(["bfs", "--variants", "flat"], env).stdout).toContain("Built by dpir-cc with no pass: `flat`");
+  expect(bench(["bfs", "--baseline", "nvcc"], env)).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("needs nvcc"),
+  });
 });
 
 test("a graph file is an input, and the launch-cost scale reaches the simulator", () => {

@@ -137,7 +137,8 @@ class Search {
       const rules = plans.rulesAround([...annotatedRules(module), ...kernels], options);
       const settings = new Settings(options, rules, chosen.passes);
       const passes = pipelineFor(chosen, settings.passes, budget);
-      const last = passes.at(-1)?.name === KEEP_LAUNCHABLE ? passes.splice(-1) : [];
+      const bounding = passes.findLastIndex(({ name }) => name === KEEP_LAUNCHABLE);
+      const last = bounding < 0 ? [] : passes.splice(bounding);
       const [remarks, drafts] = [new Remarks(module.sourceName), new Drafts(module, target)];
       const context = { module, target, remarks, drafts, settings, poolSize };
       runPipeline(passes, context, afterPass);

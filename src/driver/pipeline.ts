@@ -22,6 +22,7 @@ import { raiseLaunches, relowerLaunches } from "../passes/raise-launches/index.j
 import { removeLaunches } from "../passes/remove-launches.js";
 import { repairSymbols } from "../passes/repair-symbols.js";
 import { ResourceBudget } from "../passes/resources/budget.js";
+import { splitKernels } from "../passes/split-kernels/index.js";
 import { takeTurns } from "../passes/take-turns/index.js";
 import { threshold } from "../passes/threshold.js";
 import { UsageError } from "../support/errors.js";
@@ -76,8 +77,10 @@ export function pipelineFor(options: OptimizeOptions, wanted: ReadonlySet<string
     lowerLaunches,
     // After all virtual bodies are made: the runtime's own reads of the hardware's indices must stay as they are.
     linkRuntime(options.runtime === "external" ? undefined : runtimeBitcode),
-    // Last, when kernels have their final size.
+    // When kernels have their final size.
     keepLaunchable(budget),
+    // After the bounds are chosen, which are for a kernel and its parts alike.
+    splitKernels(budget),
   ];
 }
 

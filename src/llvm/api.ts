@@ -271,6 +271,7 @@ const signatures = {
   BuildCall2: ["handle", "handle", "handle", "handle", "handles", "int", "string"],
 
   // Debug information
+  GetFirstDbgRecord: ["handle", "handle"],
   InstructionGetDebugLoc: ["handle", "handle"],
   InstructionSetDebugLoc: ["void", "handle", "handle"],
   DILocationGetLine: ["int", "handle"],

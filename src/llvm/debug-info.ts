@@ -22,6 +22,11 @@ export function locationOf(instruction: Instruction): DebugLocation {
   return api.InstructionGetDebugLoc(instruction.handle);
 }
 
+/** Whether records for a debugger stand before it. They name values without being among their users. */
+export function describesVariables(instruction: Instruction): boolean {
+  return api.GetFirstDbgRecord(instruction.handle) !== 0;
+}
+
 /** Where an instruction comes from, then each call that it was inlined through. Empty without line tables. */
 export function inlinedPositions(instruction: Instruction): { position: SourcePosition; within: string }[] {
   const context = api.GetTypeContext(instruction.type.handle);

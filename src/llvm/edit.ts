@@ -120,11 +120,14 @@ export function buildCountedLoop(
 /** Gives all of `from`'s blocks to `to`, which has none and whose parameters start with the same types. */
 export function moveBody(from: Fn, to: Fn): void {
   const parameters = to.parameters;
-  for (const block of from.blocks) {
-    api.RemoveBasicBlockFromParent(block.handle);
-    api.AppendExistingBasicBlock(to.handle, block.handle);
-  }
+  for (const block of from.blocks) moveBlock(block, to);
   for (const [index, parameter] of from.parameters.entries()) parameter.replaceWith(parameters[index]);
+}
+
+/** Makes a block the last of another function. */
+export function moveBlock(block: Block, to: Fn): void {
+  api.RemoveBasicBlockFromParent(block.handle);
+  api.AppendExistingBasicBlock(to.handle, block.handle);
 }
 
 /** Makes a call call something else of the same signature. */

@@ -12,5 +12,6 @@
 #include "dpir/qualifiers.h"
 
 #include "dpir/api_types.h"
+#include "dpir/graph_api.h"
 #include "dpir/host_api.h"
 #include "dpir/vectors.h"

@@ -7,7 +7,6 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -24,8 +23,12 @@ typedef struct {
   uint64_t payloadSize, value, extra;
 } ReplyHeader;
 
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static int channel = -1;
+// In place of an error: this is no reply yet, but a task to perform first.
+enum { kTask = -1 };
+
+// Recursive, since a graph's host function runs inside a request and may make calls, if only to be refused.
+static pthread_mutex_t lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+static int channel = -1, memory;
 static pid_t owner;
 static uint32_t threadCount;
 static _Thread_local uint32_t thread;
@@ -65,15 +68,27 @@ static void forward(size_t size, FILE *file) {
   }
 }
 
-static Reply exchange(const Request *request) {
-  RequestHeader header = {.process = getpid(), .thread = thread, .payloadSize = request->inSize};
+static void sendRequest(const Request *request) {
+  RequestHeader header = {.process = getpid(), .thread = thread, .payloadSize = request->inSize + request->moreSize};
   strncpy(header.name, request->name, sizeof header.name - 1);
   memcpy(header.args, request->args, sizeof header.args);
   sendAll(&header, sizeof header);
   sendAll(request->in, request->inSize);
+  sendAll(request->more, request->moreSize);
+}
 
+static Reply exchange(const Request *request) {
+  sendRequest(request);
   ReplyHeader reply;
-  receiveAll(&reply, sizeof reply);
+  for (receiveAll(&reply, sizeof reply); reply.error == kTask; receiveAll(&reply, sizeof reply)) {
+    Task task;
+    receiveAll(&task, sizeof task);
+    forward(reply.printedSize, stdout);
+    cudaError_t callersError = lastError;
+    if (!perform(&task, memory)) stop("cannot share registered memory with dpir-sim's device");
+    lastError = callersError;
+    sendRequest(&(Request){"taskDone"});
+  }
   size_t kept = reply.payloadSize < request->outSize ? reply.payloadSize : request->outSize;
   receiveAll(request->out, kept);
   forward(reply.payloadSize - kept, NULL);
@@ -84,14 +99,13 @@ static Reply exchange(const Request *request) {
 
 static void connectToSimulator(void) {
   const char *setting = getenv("DPIR_SIM_CHANNEL");
-  int memory;
   unsigned long long address, offset, size;
   if (!setting || sscanf(setting, "%d,%d,%llu,%llu,%llu", &channel, &memory, &address, &offset, &size) != 5)
     stop("this program uses the simulator's CUDA runtime, so it needs dpir-sim: run it as 'dpir-sim -- PROGRAM'");
   void *wanted = (void *)(uintptr_t)address;
   if (mmap(wanted, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_NORESERVE, memory, offset) != wanted)
     stop("cannot map the memory of dpir-sim's device");
-  close(memory);
+  fcntl(memory, F_SETFD, FD_CLOEXEC);
   fcntl(channel, F_SETFD, FD_CLOEXEC);
   owner = getpid();
 }
@@ -114,7 +128,7 @@ Reply call(Request request) {
 
 // Work that the program never waited for still runs, and its output is printed.
 __attribute__((destructor)) static void finish(void) {
-  if (owner == getpid()) CALL("synchronize");
+  if (owner == getpid()) CALL("finish");
 }
 
 API cudaError_t cudaPeekAtLastError(void) { return lastError; }
@@ -123,4 +137,8 @@ API cudaError_t cudaGetLastError(void) {
   cudaError_t error = lastError;
   lastError = 0;
   return error;
+}
+
+API cudaError_t __cudaUnsupported(const char *what) {
+  return call((Request){"unsupported", .in = what, strlen(what)}).error;
 }

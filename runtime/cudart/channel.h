@@ -3,6 +3,7 @@
 #pragma once
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 typedef int cudaError_t;
 typedef void *cudaStream_t;
@@ -11,12 +12,20 @@ typedef struct {
   unsigned x, y, z;
 } dim3;
 
+// cudaMemPoolProps.
+typedef struct {
+  unsigned type, handleTypes, location, id;
+  void *security;
+  size_t maxSize, reserved[7];
+} PoolProperties;
+
 enum { kInvalidValue = 1, kOutOfMemory = 2, kMissingConfiguration = 52, kNotReady = 600, kNotSupported = 801 };
 
 #define API __attribute__((visibility("default")))
+#define EXPAND(...) __VA_ARGS__
 #define U(value) ((uint64_t)(uintptr_t)(value))
 
-// A request by name. `in` goes with it, and up to `outSize` bytes of the answer land in `out`.
+// A request by name. `in` and then `more` go with it, and up to `outSize` bytes of the answer land in `out`.
 typedef struct {
   const char *name;
   uint64_t args[12];
@@ -24,6 +33,8 @@ typedef struct {
   size_t inSize;
   void *out;
   size_t outSize;
+  const void *more;
+  size_t moreSize;
 } Request;
 
 typedef struct {
@@ -37,6 +48,15 @@ Reply call(Request request);
 
 // Records a failure that the library found by itself.
 cudaError_t fail(cudaError_t error);
+cudaError_t checkDevice(int device);
+
+// Stops the run. The stand-ins for the calls that this library lacks come here too (src/driver/sim-runtime.ts).
+API cudaError_t __cudaUnsupported(const char *what);
+
+// Sends a request and puts up to `size` bytes of the answer in `record`.
+#define FETCH(record, size, request, ...)                                                                              \
+  ((record) != NULL ? call((Request){request, {__VA_ARGS__}, .out = (record), .outSize = (size)}).error                \
+                    : fail(kInvalidValue))
 
 // Sends a request and stores its value through `result`.
 #define QUERY(result, ...)                                                                                             \
@@ -55,3 +75,19 @@ cudaError_t fail(cudaError_t error);
   }
 #define STREAM_API(name, suffix, parameters, ...)                                                                      \
   WITH_DEFAULT_STREAM(name, 1, parameters, __VA_ARGS__) WITH_DEFAULT_STREAM(name##suffix, 2, parameters, __VA_ARGS__)
+
+enum { kCallFunction, kCopyBox, kSharePages, kUnsharePages };
+
+typedef struct {
+  uint64_t kind;
+  void (*function)(void *);
+  void *data;
+  struct {
+    char *pointer;
+    size_t pitch, slicePitch;
+  } to, from;
+  size_t width, height, depth;
+} Task;
+
+// Returns whether it worked. `memory` is the file that holds the device's memory.
+int perform(const Task *task, int memory);

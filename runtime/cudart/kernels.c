@@ -1,8 +1,7 @@
 // Registration of device code, as compilers call it at start-up, and kernel launches.
-#include <stdlib.h>
-#include <string.h>
+#include <limits.h>
 
-#include "channel.h"
+#include "operations.h"
 
 typedef struct {
   uint32_t magic;
@@ -25,12 +24,12 @@ typedef struct {
 typedef struct {
   Configuration configuration;
   struct {
-    int id, padding, value, rest[15];
+    int id, padding, value[16];
   } *attributes;
   unsigned attributeCount;
 } ExtendedConfiguration;
 
-enum { kMaxParameterBytes = 32768, kMaxParameters = 4096, kMaxNesting = 16, kCooperative = 2, kClusterShape = 4 };
+enum { kMaxNesting = 16, kCooperative = 2, kClusterShape = 4 };
 
 static void sendFatbin(const FatbinWrapper *wrapper, const Fatbin *fatbin) {
   call((Request){"registerFatbin", {U(wrapper)}, fatbin, fatbin->headerSize + fatbin->size});
@@ -48,7 +47,7 @@ API void __cudaUnregisterFatBinary(void **handle) {}
 API char __cudaInitModule(void **handle) { return 1; }
 
 static void registerSymbol(void **handle, const void *host, const char *name) {
-  call((Request){"registerSymbol", {U(handle), U(host)}, name, strlen(name)});
+  call((Request){"registerSymbol", {U(handle), U(host), U(name)}, name, strlen(name)});
 }
 
 API void __cudaRegisterFunction(void **handle, const void *host, char *device, const char *name) {
@@ -85,29 +84,45 @@ API cudaError_t __cudaPopCallConfiguration(dim3 *grid, dim3 *block, size_t *shar
 API cudaError_t __cudaGetKernel(const void **handle, const void *kernel) { return *handle = kernel, 0; }
 API cudaError_t cudaGetKernel(const void **handle, const void *kernel) { return __cudaGetKernel(handle, kernel); }
 
-static cudaError_t launch(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, uint64_t stream,
-                          int cooperative) {
+// `extra` is a list of keys and values that gives the arguments already packed.
+static int unpackExtra(char *buffer, size_t size, void **extra) {
+  enum { kEnd, kBuffer, kBufferSize };
+  const void *values[3] = {0};
+  for (; U(*extra) == kBuffer || U(*extra) == kBufferSize; extra += 2) values[U(*extra)] = extra[1];
+  if (*extra || !values[kBuffer] || !values[kBufferSize] || *(size_t *)values[kBufferSize] < size) return 0;
+  return memcpy(buffer, values[kBuffer], size), 1;
+}
+
+cudaError_t launch(Target target, const KernelParameters *parameters, int cooperative) {
+  if (!parameters) return fail(kInvalidValue);
+  ParameterSlot slots[kMaxParameters];
+  Reply layout = call((Request){"parameters", {U(parameters->kernel)}, .out = slots, .outSize = sizeof slots});
+  if (layout.error) return layout.error;
+  size_t count = layout.value, size = layout.extra;
+  void **args = parameters->args, **extra = parameters->extra;
+  if (count > kMaxParameters || size > kMaxParameterBytes || (count && !args == !extra)) return fail(kInvalidValue);
   struct {
-    uint16_t offset, size;
-  } layout[kMaxParameters];
-  Reply parameters = call((Request){"parameters", {U(kernel)}, .out = layout, .outSize = sizeof layout});
-  if (parameters.error) return parameters.error;
-  size_t count = parameters.value, size = parameters.extra;
-  if (count > kMaxParameters || size > kMaxParameterBytes || (count && !args)) return fail(kInvalidValue);
-  char buffer[kMaxParameterBytes];
-  memset(buffer, 0, size);
-  for (size_t i = 0; i < count; i++) memcpy(buffer + layout[i].offset, args[i], layout[i].size);
-  return call((Request){"launch",
-                        {U(kernel), grid.x, grid.y, grid.z, block.x, block.y, block.z, shared, stream, cooperative},
-                        buffer,
-                        size})
-      .error;
+    KernelParameters head;
+    uint64_t cooperative;
+    char args[kMaxParameterBytes];
+  } record;
+  record.head = *parameters, record.cooperative = cooperative != 0;
+  memset(record.args, 0, size);
+  if (count && extra && !unpackExtra(record.args, size, extra)) return fail(kInvalidValue);
+  for (size_t i = 0; args && i < count; i++) memcpy(record.args + slots[i].offset, args[i], slots[i].size);
+  return submit(target, kKernel, &record, sizeof record - sizeof record.args + size).error;
+}
+
+static cudaError_t launchInStream(const void *kernel, dim3 grid, dim3 block, void **args, size_t shared,
+                                  uint64_t stream, int cooperative) {
+  KernelParameters parameters = {kernel, grid, block, shared < UINT_MAX ? shared : UINT_MAX, args};
+  return launch((Target){kInStream, stream}, &parameters, cooperative);
 }
 
 #define LAUNCH_API(name, cooperative)                                                                                  \
   STREAM_API(name, _ptsz,                                                                                              \
              (const void *kernel, dim3 grid, dim3 block, void **args, size_t shared, cudaStream_t stream),             \
-             launch(kernel, grid, block, args, shared, STREAM(stream), cooperative))
+             launchInStream(kernel, grid, block, args, shared, STREAM(stream), cooperative))
 LAUNCH_API(cudaLaunchKernel, 0)
 LAUNCH_API(__cudaLaunchKernel, 0)
 LAUNCH_API(cudaLaunchCooperativeKernel, 1)
@@ -116,19 +131,21 @@ static cudaError_t launchExtended(const ExtendedConfiguration *extended, const v
                                   uint64_t stream) {
   int cooperative = 0;
   for (unsigned i = 0; i < extended->attributeCount; i++) {
-    if (extended->attributes[i].id == kClusterShape) return fail(kNotSupported);
-    if (extended->attributes[i].id == kCooperative) cooperative = extended->attributes[i].value;
+    const int *shape = extended->attributes[i].value;
+    if (extended->attributes[i].id == kClusterShape && (shape[0] > 1 || shape[1] > 1 || shape[2] > 1))
+      return fail(kNotSupported);
+    if (extended->attributes[i].id == kCooperative) cooperative = *extended->attributes[i].value;
   }
   Configuration shape = extended->configuration;
-  return launch(kernel, shape.grid, shape.block, args, shape.shared, stream, cooperative);
+  return launchInStream(kernel, shape.grid, shape.block, args, shape.shared, stream, cooperative);
 }
 
 STREAM_API(cudaLaunchKernelExC, _ptsz, (const ExtendedConfiguration *extended, const void *kernel, void **args),
-           launchExtended(extended, kernel, args, STREAM(extended->configuration.stream)))
+           extended ? launchExtended(extended, kernel, args, STREAM(extended->configuration.stream))
+                    : fail(kInvalidValue))
 
 API cudaError_t cudaFuncGetAttributes(void *attributes, const void *kernel) {
-  if (!attributes) return fail(kInvalidValue);
-  return call((Request){"kernelAttributes", {U(kernel)}, .out = attributes, .outSize = SIZE_MAX}).error;
+  return FETCH(attributes, SIZE_MAX, "kernelAttributes", U(kernel));
 }
 
 API cudaError_t cudaFuncSetAttribute(const void *kernel, int attribute, int value) {
@@ -137,6 +154,26 @@ API cudaError_t cudaFuncSetAttribute(const void *kernel, int attribute, int valu
 
 API cudaError_t cudaFuncSetCacheConfig(const void *kernel, int preference) {
   return CALL("parameters", U(kernel)).error;
+}
+
+API cudaError_t cudaFuncSetSharedMemConfig(const void *kernel, int banks) {
+  return CALL("parameters", U(kernel)).error;
+}
+
+API cudaError_t cudaFuncGetParamInfo(const void *kernel, size_t index, size_t *offset, size_t *size) {
+  ParameterSlot slots[kMaxParameters];
+  Reply layout = call((Request){"parameters", {U(kernel)}, .out = slots, .outSize = sizeof slots});
+  if (layout.error) return layout.error;
+  if (index >= layout.value || index >= kMaxParameters || !offset) return fail(kInvalidValue);
+  *offset = slots[index].offset;
+  if (size) *size = slots[index].size;
+  return 0;
+}
+
+API cudaError_t cudaFuncGetName(const char **name, const void *kernel) { return QUERY(name, "kernelName", U(kernel)); }
+
+API cudaError_t cudaOccupancyAvailableDynamicSMemPerBlock(size_t *shared, const void *kernel, int blocks, int threads) {
+  return blocks > 0 && threads > 0 ? QUERY(shared, "availableShared", U(kernel), blocks, threads) : fail(kInvalidValue);
 }
 
 API cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessor(int *blocks, const void *kernel, int threads,

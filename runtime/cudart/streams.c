@@ -1,5 +1,5 @@
 // Streams, events and host callbacks.
-#include "channel.h"
+#include "operations.h"
 
 API cudaError_t cudaStreamCreateWithPriority(cudaStream_t *stream, unsigned flags, int priority) {
   return QUERY(stream, "createStream", flags);
@@ -17,12 +17,21 @@ STREAM_API(cudaStreamQuery, _ptsz, (cudaStream_t stream), CALL("synchronizeStrea
 STREAM_API(cudaStreamGetFlags, _ptsz, (cudaStream_t stream, unsigned *flags),
            QUERY(flags, "streamFlags", STREAM(stream)))
 STREAM_API(cudaStreamWaitEvent, _ptsz, (cudaStream_t stream, cudaEvent_t event, unsigned flags),
-           CALL("waitForEvent", STREAM(stream), U(event)).error)
+           CALL("waitForEvent", STREAM(stream), U(event), flags).error)
 
-// There is one device, one priority and no graph capture, so each of these answers is zero.
+// There is one device and one priority, so each of these answers is zero.
 STREAM_API(cudaStreamGetDevice, _ptsz, (cudaStream_t stream, int *device), *device = 0)
 STREAM_API(cudaStreamGetPriority, _ptsz, (cudaStream_t stream, int *priority), *priority = 0)
-STREAM_API(cudaStreamIsCapturing, _ptsz, (cudaStream_t stream, int *status), *status = 0)
+
+STREAM_API(cudaStreamGetId, _ptsz, (cudaStream_t stream, uint64_t *id), QUERY(id, "streamId", STREAM(stream)))
+
+// A stream's attributes are hints to the scheduler and the cache. They are kept, and change nothing.
+enum { kAttributeBytes = 64 };
+STREAM_API(cudaStreamSetAttribute, _ptsz, (cudaStream_t stream, unsigned attribute, const void *value),
+           value ? call((Request){"setStreamAttribute", {STREAM(stream), attribute}, value, kAttributeBytes}).error
+                 : fail(kInvalidValue))
+STREAM_API(cudaStreamGetAttribute, _ptsz, (cudaStream_t stream, unsigned attribute, void *value),
+           FETCH(value, kAttributeBytes, "streamAttribute", STREAM(stream), attribute))
 
 API cudaError_t cudaDeviceGetStreamPriorityRange(int *least, int *greatest) {
   if (least) *least = 0;
@@ -30,12 +39,28 @@ API cudaError_t cudaDeviceGetStreamPriorityRange(int *least, int *greatest) {
   return 0;
 }
 
-// A callback runs on the calling thread, once the stream has drained.
+// A callback runs on the calling thread, once the stream has drained. In a capture it becomes a node.
+static cudaError_t launchHostFunction(uint64_t stream, HostParameters host) {
+  int isCapturing;
+  cudaError_t error = host.function ? QUERY(&isCapturing, "isCapturing", stream) : fail(kInvalidValue);
+  if (error || isCapturing) return error ?: submit((Target){kInStream, stream}, kHost, &host, sizeof host).error;
+  return CALL("synchronizeStream", stream, 1).error ?: (host.function(host.data), 0);
+}
+
+// Unlike a host function, this kind is told of a fault, and cannot be captured.
+static cudaError_t addCallback(cudaStream_t stream, uint64_t handle,
+                               void (*callback)(cudaStream_t, cudaError_t, void *), void *data) {
+  enum { kInvalidHandle = 400, kFirstCaptureError = 900 };
+  cudaError_t status = callback ? CALL("synchronizeStream", handle, 1).error : fail(kInvalidValue);
+  if (!callback || status == kInvalidHandle || status >= kFirstCaptureError) return status;
+  return callback(stream, status, data), 0;
+}
+
 STREAM_API(cudaLaunchHostFunc, _ptsz, (cudaStream_t stream, void (*callback)(void *), void *data),
-           CALL("synchronizeStream", STREAM(stream), 1).error ?: (callback(data), 0))
+           launchHostFunction(STREAM(stream), (HostParameters){callback, data}))
 STREAM_API(cudaStreamAddCallback, _ptsz,
            (cudaStream_t stream, void (*callback)(cudaStream_t, cudaError_t, void *), void *data, unsigned flags),
-           (callback(stream, CALL("synchronizeStream", STREAM(stream), 1).error, data), 0))
+           addCallback(stream, STREAM(stream), callback, data))
 
 API cudaError_t cudaEventCreateWithFlags(cudaEvent_t *event, unsigned flags) {
   return QUERY(event, "createEvent", flags);
@@ -49,9 +74,8 @@ API cudaError_t cudaEventQuery(cudaEvent_t event) { return CALL("synchronizeEven
 STREAM_API(cudaEventRecord, _ptsz, (cudaEvent_t event, cudaStream_t stream),
            CALL("recordEvent", U(event), STREAM(stream)).error)
 STREAM_API(cudaEventRecordWithFlags, _ptsz, (cudaEvent_t event, cudaStream_t stream, unsigned flags),
-           CALL("recordEvent", U(event), STREAM(stream)).error)
+           CALL("recordEvent", U(event), STREAM(stream), flags).error)
 
 API cudaError_t cudaEventElapsedTime(float *milliseconds, cudaEvent_t start, cudaEvent_t end) {
-  if (!milliseconds) return fail(kInvalidValue);
-  return call((Request){"elapsedTime", {U(start), U(end)}, .out = milliseconds, .outSize = sizeof(float)}).error;
+  return FETCH(milliseconds, sizeof(float), "elapsedTime", U(start), U(end));
 }

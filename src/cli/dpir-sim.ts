@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 /** The dpir-sim command. */
 import { Option } from "commander";
-import { simRuntimeDirectory } from "../driver/sim-runtime.js";
+import { simRuntimeFor } from "../driver/sim-runtime.js";
 import { computeCapability } from "../ptx/architecture.js";
 import { notesOn } from "../sim/check/stream-sites.js";
 import { simulate } from "../sim/simulate.js";
@@ -87,7 +87,7 @@ await runCommand("dpir-sim", async () => {
   const result = await simulate({
     program,
     args,
-    runtimeDirectory: simRuntimeDirectory(),
+    runtimeDirectory: simRuntimeFor(program),
     ptxFiles: flags.ptx ?? [],
     globals: flags.readGlobal ?? [],
     check: flags.check ?? false,

@@ -1,4 +1,6 @@
 /** Reads what ptxas or nvlink recorded of each function in machine code: its registers, its frame and its instructions. */
+import { elfSections, textAt } from "../support/elf.js";
+
 const [SIZED, FRAME_SIZE, REGISTER_COUNT, ANNOTATIONS, SPILL] = [4, 0x11, 0x2f, 0x55, 1];
 const [SYMBOL_TABLE, SYMBOL_BYTES, FUNCTION] = [2, 24, 2];
 /** The encoding from sm_70 on. */
@@ -40,12 +42,7 @@ export function ptxNameOf(symbol: string): string {
 }
 
 function readFunctions(cubin: Buffer): Map<string, MachineFunction> {
-  const sections = Array.from({ length: cubin.readUInt16LE(60) }, (_, index) => {
-    const header = cubin.subarray(cubin.readUInt32LE(40) + index * cubin.readUInt16LE(58));
-    const data = cubin.subarray(header.readUInt32LE(24)).subarray(0, header.readUInt32LE(32));
-    return { name: header.readUInt32LE(0), type: header.readUInt32LE(4), link: header.readUInt32LE(40), data };
-  });
-  const textAt = (table: Buffer, offset: number) => table.toString("latin1", offset, table.indexOf(0, offset));
+  const sections = elfSections(cubin);
   const named = new Map(sections.map(({ name, data }) => [textAt(sections[cubin.readUInt16LE(62)].data, name), data]));
   const table = sections.find(({ type }) => type === SYMBOL_TABLE);
   if (!table) return new Map();

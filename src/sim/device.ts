@@ -16,6 +16,7 @@ import { Random } from "./random.js";
 import { DeviceFault, describePlace, type Report } from "./reports.js";
 import { HostileSchedule, ORDERLY, type Schedule } from "./schedule.js";
 import type { Scheduler } from "./scheduler.js";
+import { TextureUnit } from "./textures/unit.js";
 import { TimedScheduler } from "./timing/timed-scheduler.js";
 import { Timing, type TimingOptions } from "./timing/timing.js";
 import { UntimedScheduler } from "./untimed-scheduler.js";
@@ -47,6 +48,7 @@ export class Device {
   readonly timing: Timing | undefined;
   readonly compiler: Compiler;
   readonly checker: Checker | undefined;
+  readonly textures = new TextureUnit(this);
   readonly runtime = new DeviceRuntime(this);
   /** Whether memory that nothing has written holds garbage. */
   readonly scrambles: boolean;
@@ -112,7 +114,9 @@ export class Device {
     if (this.stickyError) return;
     try {
       this.scheduler.run(isDone, slices);
-      if (this.scheduler.graph.open === 0) this.checker?.ordering.deviceIdle();
+      if (this.scheduler.graph.open > 0) return;
+      this.checker?.ordering.deviceIdle();
+      this.textures.deviceIdle();
     } catch (error) {
       if (!(error instanceof DeviceFault)) throw error;
       this.report(error.report);
@@ -122,10 +126,12 @@ export class Device {
   }
 
   reset(): void {
+    // Registered pages are the program's own, and must keep their contents.
     for (const allocation of this.memory.allocations())
-      if (allocation.kind !== "variable") this.memory.free(allocation);
+      if (allocation.kind !== "variable" && allocation.kind !== "registered") this.memory.free(allocation);
     this.program.resetVariables();
     this.runtime.reset();
+    this.textures.reset();
     this.checker?.ordering.deviceIdle();
     this.limits = this.initialLimits();
     this.stickyError = CudaError.Success;
@@ -187,6 +193,9 @@ export class Device {
         const { offset = 0, size = 0 } = warp().block.grid.parameters ?? {};
         return inParameters ? at >>> 0 >= offset && at >>> 0 < offset + size : this.program.isConstant(at >>> 0);
       },
+      fetchTexture: (site, lane) => this.textures.fetch(site, lane),
+      locateInSurface: (site, lane) => this.textures.locate(site, lane),
+      queryImage: (site, lane) => this.textures.query(site, lane),
       clock: () => {
         this.scheduler.watchdog.noteProgress();
         this.waitedTime += CLOCK_STEP;

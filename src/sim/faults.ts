@@ -10,6 +10,8 @@ const KINDS: Record<Allocation["kind"], string> = {
   device: "device allocation",
   managed: "managed allocation",
   pinned: "pinned allocation",
+  registered: "range of registered pages",
+  array: "CUDA array",
   heap: "allocation from the device heap",
   variable: "variable",
   parameters: "parameter buffer",
@@ -67,5 +69,7 @@ function diagnose(site: Access, { block }: Warp, pointer: number): [id: string, 
     return ["out-of-bounds", `out of bounds, at ${hex(pointer)}, which is ${what}`];
   }
   const place = `at offset ${offset - near.offset} of ${describeAllocation(near)}`;
-  return near.freed ? ["use-after-free", `${place} that has been freed`] : ["out-of-bounds", `out of bounds, ${place}`];
+  return near.freed || near.isUnmapped
+    ? ["use-after-free", `${place} that has been freed`]
+    : ["out-of-bounds", `out of bounds, ${place}`];
 }

@@ -5,6 +5,7 @@ import type { Kernel } from "./kernel.js";
 import * as limits from "./limits.js";
 import { GLOBAL_END, GLOBAL_START, WARP_SIZE } from "./memory/layout.js";
 import { machineFrameBytes } from "./stack-limit.js";
+import { MAX_EXTENT, PITCH_ALIGNMENT } from "./textures/image.js";
 
 export const TOTAL_MEMORY = GLOBAL_END - GLOBAL_START;
 const LAST_ATTRIBUTE = 147;
@@ -17,14 +18,20 @@ export function processorCount(device: Device): number {
 }
 
 /** The most blocks on one processor, whatever their size. */
-export function blocksPerProcessor(device: Device): number {
+function blocksPerProcessor(device: Device): number {
   return Math.min(device.hardware.blocks, Math.floor(device.options.maxBlocks / processorCount(device)));
+}
+
+/** How many such blocks of a kernel one processor runs at once. */
+export function activeBlocks(device: Device, kernel: Kernel, threads: number, shared: number): number {
+  return Math.min(limits.occupancy(kernel, threads, shared), blocksPerProcessor(device));
 }
 
 function propertiesOf(device: Device): Record<string, Property> {
   const { hardware } = device;
   const profile = device.timing?.profile;
-  const axes = (name: string, attribute: number, offset: number, values: limits.Dim3) =>
+  const { flat, volume, layered } = MAX_EXTENT;
+  const axes = (name: string, attribute: number, offset: number, values: readonly number[]) =>
     Object.fromEntries(
       values.map((value, i): [string, Property] => [name + i, [attribute + i, offset + 4 * i, value]]),
     );
@@ -59,6 +66,23 @@ function propertiesOf(device: Device): Record<string, Property> {
     cooperativeLaunch: [95, 668, 1],
     sharedMemPerBlockOptin: [97, 672, limits.sharedOptIn(hardware)],
     maxBlocksPerMultiProcessor: [106, 688, blocksPerProcessor(device)],
+    texturePitchAlignment: [51, 376, PITCH_ALIGNMENT],
+    maxTexture1D: [21, 396, flat[0]],
+    maxTexture1DLinear: [69, undefined, MAX_EXTENT.linear],
+    ...axes("maxTexture2D", 22, 404, flat),
+    ...axes("maxTexture2DLinear", 70, 420, MAX_EXTENT.pitched),
+    ...axes("maxTexture2DGather", 45, 432, layered.slice(0, 2)),
+    ...axes("maxTexture3D", 24, 440, volume),
+    maxTextureCubemap: [52, 464, layered[0]],
+    ...axes("maxTexture1DLayered", 42, 468, layered.slice(1)),
+    ...axes("maxTexture2DLayered", 27, 476, layered),
+    maxSurface1D: [55, 496, layered[0]],
+    ...axes("maxSurface2D", 56, 500, flat),
+    ...axes("maxSurface3D", 58, 508, volume),
+    ...axes("maxSurface1DLayered", 61, 520, layered.slice(1)),
+    ...axes("maxSurface2DLayered", 63, 528, layered),
+    surfaceAlignment: [30, 552, 512],
+    hostRegisterSupported: [99, 704, 1],
     memoryPoolsSupported: [115, 720, 1],
   };
 }

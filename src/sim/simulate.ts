@@ -64,7 +64,7 @@ export async function simulate(options: SimulationOptions): Promise<SimulationRe
   const child = await start(options, channel, device);
   const exit = once(child, "exit") as Promise<[number | null, NodeJS.Signals | null]>;
   let beforeReset: { globals: Record<string, string>; blocks: number } | undefined;
-  const api = new HostApi(device, options.program, () => {
+  const api = new HostApi(device, channel, options.program, () => {
     if (beforeReset?.blocks !== device.blocksStarted)
       beforeReset = { globals: readGlobals(device, options.globals), blocks: device.blocksStarted };
   });

@@ -12,41 +12,63 @@ export interface Region {
   height: number;
 }
 
+/** `depth` regions, `slicePitch` apart. */
+export interface Box extends Region {
+  slicePitch: number;
+  depth: number;
+}
+
+function boxOf(region: Region): Box {
+  return { slicePitch: 0, depth: 1, ...region };
+}
+
 /** The region's offset. It must lie in one allocation. */
-export function locateRegion(memory: Memory, { pointer, pitch, width, height }: Region): number {
+export function locateRegion(memory: Memory, region: Region | Box): number {
+  const { pointer, pitch, slicePitch, width, height, depth } = boxOf(region);
   if (height > 1 && width > pitch) fail(CudaError.InvalidPitchValue);
-  if (width * height > 0 && !memory.holding(pointer, (height - 1) * pitch + width)) fail(CudaError.InvalidValue);
+  const span = (depth - 1) * slicePitch + (height - 1) * pitch + width;
+  if (width * height * depth > 0 && !memory.holding(pointer, span)) fail(CudaError.InvalidValue);
   return pointer - globalPointer(0);
 }
 
-export function copyWork(memory: Memory, to: Region, from: Region): Work {
-  const source = locateRegion(memory, from);
-  const work = rowByRow(memory, to, (start, row) => {
-    memory.bytes.copyWithin(start, source + row * from.pitch, source + row * from.pitch + to.width);
+export function copyWork(memory: Memory, to: Region | Box, from: Region | Box): Work {
+  const [first, { pitch, slicePitch }] = [locateRegion(memory, from), boxOf(from)];
+  const work = rowByRow(memory, to, (start, row, slice) => {
+    const source = first + slice * slicePitch + row * pitch;
+    memory.bytes.copyWithin(start, source, source + to.width);
   });
   work.regions = { from, to };
   return moving(work, to, "withinDevice");
 }
 
-export function fillWork(memory: Memory, to: Region, byte: number): Work {
-  const work = rowByRow(memory, to, (start) => memory.bytes.fill(byte, start, start + to.width));
+/** `value` is a byte, or the bytes of an element. */
+export function fillWork(memory: Memory, to: Region | Box, value: number | Buffer): Work {
+  const work = rowByRow(memory, to, (start) => Buffer.from(memory.wasm.buffer, start, to.width).fill(value));
   work.regions = { to };
   return moving(work, to, "fill");
 }
 
 /** Tells the timing model what some work moves. */
-export function moving(work: Work, { width, height }: Region, route: Route): Work {
-  work.transfer = { route, bytes: width * height };
+export function moving(work: Work, region: Region | Box, route: Route): Work {
+  const { width, height, depth } = boxOf(region);
+  work.transfer = { route, bytes: width * height * depth };
   return work;
 }
 
 /** Work that has `write` produce each row of a region. */
-export function rowByRow(memory: Memory, to: Region, write: (start: number, row: number) => void): Work {
-  const first = locateRegion(memory, to);
+export function rowByRow(
+  memory: Memory,
+  to: Region | Box,
+  write: (start: number, row: number, slice: number) => void,
+): Work {
+  const [first, { pitch, slicePitch, width, height, depth }] = [locateRegion(memory, to), boxOf(to)];
   return new Work(() => {
-    for (let row = 0; row < to.height && to.width > 0; row++) {
-      write(first + row * to.pitch, row);
-      memory.observer?.overwritten(first + row * to.pitch, to.width);
+    for (let slice = 0; slice < depth && width * height > 0; slice++) {
+      for (let row = 0; row < height; row++) {
+        const start = first + slice * slicePitch + row * pitch;
+        write(start, row, slice);
+        memory.observer?.overwritten(start, width);
+      }
     }
   });
 }

@@ -80,7 +80,9 @@ test("the API can be included from C", () => {
 });
 
 test.skipIf(!hasToolkit || findCuda().version.major !== 13)("constants and layouts are those of CUDA 13", () => {
-  const types = readFileSync(join(HEADERS, "dpir/api_types.h"), "utf8");
+  const types = ["api_types", "memory_api", "graph_api"]
+    .map((name) => readFileSync(join(HEADERS, `dpir/${name}.h`), "utf8"))
+    .join("");
   const enumerators = [...types.matchAll(/enum \w+ \{([^}]*)\}/g)].flatMap((match) => match[1].match(/cuda\w+/g));
   const records = [...types.matchAll(/^struct (\w+) \{([^}]*)\}/gm)];
   const fields = records.flatMap(([, record, body]) =>
@@ -92,7 +94,7 @@ test.skipIf(!hasToolkit || findCuda().version.major !== 13)("constants and layou
   const sized = [...records.map((match) => match[1]), ...vectors, "dim3"];
   const facts = [
     ...enumerators,
-    ...types.match(/(?<=#define )\w+/g),
+    ...types.match(/(?<=#define )cuda\w+/g),
     ...fields,
     ...sized.flatMap((type) => [`sizeof(${type})`, `alignof(${type})`]),
   ];

@@ -89,22 +89,22 @@ function takeSpace(e: Emitter): Space {
 }
 
 /** An access's element type, as raw bits unless it is a signed integer, and the number of elements. */
-function takeShape(e: Emitter): { type: PtxType; count: number } {
+export function takeShape(e: Emitter): { type: PtxType; count: number } {
   const count = Number(e.take("v2", "v4", "v8")?.[1] ?? 1);
   const type = e.type();
   if (type === PRED) throw new Unsupported();
   return { type, count };
 }
 
-function loadOf({ value, bits, sign }: PtxType): Code {
+export function loadOf({ value, bits, sign }: PtxType): Code {
   return bits < 32 ? `i32.load${bits}${sign}` : `${value}.load`;
 }
 
-function storeOf({ value, bits }: PtxType): Code {
+export function storeOf({ value, bits }: PtxType): Code {
   return bits < 32 ? `i32.store${bits}` : `${value}.store`;
 }
 
-function elements(e: Emitter, index: number, count: number): Operand[] {
+export function elements(e: Emitter, index: number, count: number): Operand[] {
   const items = e.items(index);
   if (items.length !== count) throw new Unsupported("a vector has the wrong length");
   return items;
@@ -208,7 +208,7 @@ interface Access {
   checked: (call: Code) => Code;
 }
 
-function modify(e: Emitter, { site, checked }: Access, write: Code): Code {
+export function modify(e: Emitter, { site, checked }: Access, write: Code): Code {
   if (!e.access) return write;
   const chunks = e.frame.options.check ? Math.ceil(site.size / 8) : 0;
   // Whole words, from the start of the first one.

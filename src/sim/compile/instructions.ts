@@ -5,6 +5,7 @@ import { CONVERSIONS } from "./convert.js";
 import { type Emitter, type Translation, U32, Unsupported } from "./emitter.js";
 import { elementOf, FLOAT, testp } from "./float.js";
 import { INTEGER, packed } from "./integer.js";
+import { TEXTURES } from "./texture.js";
 import type { Code } from "./wasm.js";
 
 const arithmetic: Translation = (e) => {
@@ -20,6 +21,7 @@ const TRANSLATIONS = new Map<string, Translation>([
     ...BITS,
     ...CONVERSIONS,
     ...ACCESSES,
+    ...TEXTURES,
     testp,
     activemask: (e) => e.need("b32") && e.write(0, U32, "$mask"),
     nanosleep: (e) => {

@@ -13,6 +13,10 @@ export interface DeviceHooks {
   fence(lane: number, blockScope: number, acquires: number, releases: number): void;
   /** Whether an offset is in a constant or, with `inParameters`, in the kernel's parameters. */
   isReadOnly(at: number, inParameters: number): boolean;
+  /** As in `TextureUnit`. */
+  fetchTexture(site: number, lane: number): number;
+  locateInSurface(site: number, lane: number): number;
+  queryImage(site: number, lane: number): number;
   clock(): number;
   sleep(nanoseconds: number): void;
 }
@@ -108,6 +112,9 @@ export function libraryFor(hooks: DeviceHooks): Record<string, WasmFunction> {
     store: { parameters: ["site", "at", "lane"], body: hooks.store },
     fence: { parameters: ["lane", "blockScope", "acquires", "releases"], body: hooks.fence },
     isReadOnly: { parameters: ["at", "inParameters"], result: "i32", body: hooks.isReadOnly },
+    fetchTexture: { parameters: ["site", "lane"], result: "i32", body: hooks.fetchTexture },
+    locateInSurface: { parameters: ["site", "lane"], result: "i32", body: hooks.locateInSurface },
+    queryImage: { parameters: ["site", "lane"], result: "i32", body: hooks.queryImage },
     clock: { parameters: [], result: "f64", body: hooks.clock },
     sleep: { parameters: ["nanoseconds"], body: hooks.sleep },
   };

@@ -18,8 +18,21 @@ export interface Reply {
   payload?: Buffer;
 }
 
-const [NAME_BYTES, ARGUMENTS, REQUEST_BYTES, REPLY_BYTES] = [32, 12, 144, 32];
+const [NAME_BYTES, REQUEST_BYTES, REPLY_BYTES] = [32, 144, 32];
 const [AF_UNIX, STREAM_CLOSED_ON_EXEC, POLLIN] = [1, 0x80001, 1];
+
+/** Values above 2^53, which no pointer or size reaches, lose their last digits. */
+export function readLong(data: Buffer, offset: number): number {
+  return data.readUInt32LE(offset) + data.readUInt32LE(offset + 4) * 2 ** 32;
+}
+
+export function readLongs(data: Buffer): number[] {
+  return Array.from({ length: data.length / 8 }, (_, index) => readLong(data, 8 * index));
+}
+
+export function packLongs(values: readonly (number | bigint)[]): Buffer {
+  return Buffer.from(BigInt64Array.from(values, BigInt).buffer);
+}
 
 export class Channel {
   private readonly own: number;
@@ -46,14 +59,13 @@ export class Channel {
   receive(): Request | undefined {
     const { header } = this;
     if (!this.transfer(readSync, header)) return undefined;
-    const long = (offset: number) => header.readUInt32LE(offset) + header.readUInt32LE(offset + 4) * 2 ** 32;
-    const payload = Buffer.allocUnsafe(long(NAME_BYTES + 8));
+    const payload = Buffer.allocUnsafe(readLong(header, NAME_BYTES + 8));
     if (!this.transfer(readSync, payload)) return undefined;
     return {
       name: header.toString("latin1", 0, header.indexOf(0)),
       process: header.readUInt32LE(NAME_BYTES),
       thread: header.readUInt32LE(NAME_BYTES + 4),
-      args: Array.from({ length: ARGUMENTS }, (_, index) => long(NAME_BYTES + 16 + 8 * index)),
+      args: readLongs(header.subarray(NAME_BYTES + 16)),
       payload,
     };
   }

@@ -6,6 +6,7 @@ import { DpirError, must } from "../../support/errors.js";
 import { CudaError, fail } from "../cuda-errors.js";
 import type { Device } from "../device.js";
 import { type FatbinEntry, readFatbin } from "../fatbin.js";
+import type { Kernel } from "../kernel.js";
 import { globalPointer } from "../memory/layout.js";
 import type { Allocation } from "../memory/memory.js";
 import type { Definition, DeviceVariable } from "../program.js";
@@ -14,9 +15,18 @@ import { shortName } from "../reports.js";
 /** NVIDIA's device runtime is linked into programs that launch from the device. The simulator takes its place. */
 const DEVICE_RUNTIME = /\.visible\s+\.func\s*\([^)]*\)\s*(?:__cudaCDP2|cuda)LaunchDeviceV2\s*\(/;
 
+interface HostSymbol {
+  /** Its container. */
+  handle: number;
+  name: string;
+  /** Where the program has that name. */
+  nameAddress: number;
+  definition?: Definition;
+}
+
 export class Registry {
   private readonly modules = new Map<number, PtxModule[]>();
-  private readonly symbols = new Map<number, { handle: number; name: string; definition?: Definition }>();
+  private readonly symbols = new Map<number, HostSymbol>();
   private readonly otherArchs = new Set<number>();
   /** PTX that the user gave replaces the program's own. */
   private readonly usesEmbedded: boolean;
@@ -51,8 +61,8 @@ export class Registry {
     program.add(modules[modules.length - 1]);
   }
 
-  addSymbol(handle: number, hostAddress: number, name: string): void {
-    this.symbols.set(hostAddress, { handle, name });
+  addSymbol(hostAddress: number, symbol: HostSymbol): void {
+    this.symbols.set(hostAddress, symbol);
   }
 
   /** Returns where a managed variable is. Host code goes there to reach it, and names it by that address too. */
@@ -66,13 +76,22 @@ export class Registry {
     return kind === "managed" || this.symbols.has(globalPointer(offset));
   }
 
+  kernel(hostAddress: number): Kernel {
+    const definition = this.find(hostAddress);
+    return definition && "ptx" in definition ? this.device.kernelOf(definition) : fail(CudaError.InvalidDeviceFunction);
+  }
+
+  nameAddressOf(hostAddress: number): number {
+    return this.symbols.get(hostAddress)?.nameAddress ?? fail(CudaError.InvalidDeviceFunction);
+  }
+
   variable(hostAddress: number): DeviceVariable {
     const definition = this.find(hostAddress);
     return definition && "variable" in definition ? definition : fail(CudaError.InvalidSymbol);
   }
 
   /** Undefined when nothing was registered at that address. */
-  find(hostAddress: number): Definition | undefined {
+  private find(hostAddress: number): Definition | undefined {
     const symbol = this.symbols.get(hostAddress);
     if (!symbol) return undefined;
     symbol.definition ??= this.device.program.find(symbol.name, this.modules.get(symbol.handle));

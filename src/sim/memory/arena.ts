@@ -5,7 +5,7 @@ import { libc, succeeded } from "../libc.js";
 import { alignUp, GLOBAL_END, GLOBAL_START } from "./layout.js";
 
 const WASM_PAGES = 65536;
-const LARGEST_PAGE = 65536;
+export const LARGEST_PAGE = 65536;
 const [CLOSE_ON_EXEC, READ_WRITE, SHARED_FIXED, MADV_REMOVE, MADV_HUGEPAGE] = [1, 3, 0x11, 9, 14];
 
 /** What memory holds under --seed and --check before it is written: neither zero, a small number nor a pointer. */

@@ -16,6 +16,18 @@ export const Cell = { transactions: 16, atomics: 20, pollHash: 24, changes: 28, 
 export const OLD_BYTES = 64;
 export const STALE_BYTES = 128;
 
+/** Where a texture or surface instruction puts one lane's operands, and finds its result. */
+export const ImageStage = {
+  handle: 256,
+  layer: 264,
+  level: 268,
+  coordinates: 272,
+  gradientX: 284,
+  gradientY: 296,
+  result: 308,
+  end: 324,
+} as const;
+
 /** For each memory instruction of a segment, the sectors that its lanes touched; and a table to count them with. */
 export const SECTOR_LISTS = 1024;
 export const MAX_ACCESSES_PER_SEGMENT = 16;

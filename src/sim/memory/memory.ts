@@ -4,7 +4,8 @@ import { Allocator } from "./allocator.js";
 import { Arena } from "./arena.js";
 import { GLOBAL_END, GLOBAL_START, globalOffset, PRIVATE_START } from "./layout.js";
 
-export type AllocationKind = "device" | "managed" | "pinned" | "heap" | "variable" | "parameters";
+export type AllocationKind =
+  "device" | "managed" | "pinned" | "registered" | "array" | "heap" | "variable" | "parameters";
 
 export interface Allocation {
   offset: number;
@@ -12,6 +13,10 @@ export interface Allocation {
   kind: AllocationKind;
   name?: string;
   freed: boolean;
+  /** A graph's allocation keeps its address while it is free. */
+  isUnmapped?: boolean;
+  /** Those of cudaHostAlloc. */
+  flags?: number;
   /** The piece that holds it, with its padding. */
   piece: number;
   pieceSize: number;
@@ -68,6 +73,12 @@ export class Memory extends Arena {
     this.quarantine.add(allocation);
     this.quarantinedBytes += allocation.pieceSize;
     if (this.quarantinedBytes > QUARANTINE_BYTES) this.shrinkQuarantine(QUARANTINE_BYTES / 2);
+  }
+
+  setMapped(allocation: Allocation, isMapped: boolean): void {
+    allocation.isUnmapped = !isMapped;
+    if (isMapped) this.observer?.allocated(allocation);
+    else this.observer?.freed(allocation);
   }
 
   allocations(): Allocation[] {

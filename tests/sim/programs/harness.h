@@ -1,4 +1,5 @@
-// Many small self-checking scenarios in one program. It runs those that its arguments name, or else all.
+// Many small self-checking scenarios in one program. It runs those that its arguments name, or else all
+// but those whose names start with an underscore.
 #pragma once
 #include <cstdint>
 #include <cstdlib>
@@ -30,7 +31,7 @@ inline std::vector<Scenario> scenarios;
 int main(int argc, char **argv) {
   int ran = 0;
   for (Scenario scenario : scenarios) {
-    bool wanted = argc == 1;
+    bool wanted = argc == 1 && *scenario.name != '_';
     for (int i = 1; i < argc; i++) wanted |= !strcmp(argv[i], scenario.name);
     if (!wanted) continue;
     scenario.run();

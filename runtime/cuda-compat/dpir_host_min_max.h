@@ -17,4 +17,12 @@ template <> struct __dpir_require<true> {
 DPIR_HOST_CHOICE(min, <)
 DPIR_HOST_CHOICE(max, >)
 #undef DPIR_HOST_CHOICE
+
+#define DPIR_TYPED_CHOICE(prefix, Type)                                                                                \
+  template <int = 0> __host__ Type prefix##min(Type a, Type b) { return a < b ? a : b; }                               \
+  template <int = 0> __host__ Type prefix##max(Type a, Type b) { return a > b ? a : b; }
+DPIR_TYPED_CHOICE(u, unsigned)
+DPIR_TYPED_CHOICE(ll, long long)
+DPIR_TYPED_CHOICE(ull, unsigned long long)
+#undef DPIR_TYPED_CHOICE
 #endif

@@ -18,17 +18,51 @@ static __device__ __forceinline__ void free(void *pointer) __attribute__((enable
   __dpir_free(pointer);
 }
 
-// The toolkit declares this for the device, but defines it for the host alone.
+// The toolkit declares these for the device, but defines them for the host alone.
 template <class T> static __inline__ __device__ cudaError_t cudaMalloc(T **pointer, size_t bytes) {
   return cudaMalloc((void **)pointer, bytes);
 }
+template <class T> static __inline__ __device__ cudaError_t cudaFuncGetAttributes(cudaFuncAttributes *out, T *kernel) {
+  return cudaFuncGetAttributes(out, (const void *)kernel);
+}
+template <class T>
+static __inline__ __device__ cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessor(int *blocks, T kernel,
+                                                                                       int threads, size_t shared) {
+  return cudaOccupancyMaxActiveBlocksPerMultiprocessor(blocks, (const void *)kernel, threads, shared);
+}
+template <class T> static __inline__ __device__ cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(
+    int *blocks, T kernel, int threads, size_t shared, unsigned flags) {
+  return cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(blocks, (const void *)kernel, threads, shared, flags);
+}
 
-#include "dpir_host_min_max.h"
+// For nvcc each of these is one function with the host's, and so has its default arguments.
+__device__ cudaError_t cudaStreamWaitEvent(cudaStream_t, cudaEvent_t, unsigned = 0);
+__device__ cudaError_t cudaEventRecord(cudaEvent_t, cudaStream_t = 0);
+__device__ cudaError_t cudaEventRecordWithFlags(cudaEvent_t, cudaStream_t = 0, unsigned = 0);
+__device__ cudaError_t cudaMemcpyAsync(void *, const void *, size_t, cudaMemcpyKind, cudaStream_t = 0);
+__device__ cudaError_t cudaMemcpy2DAsync(void *, size_t, const void *, size_t, size_t, size_t, cudaMemcpyKind,
+                                         cudaStream_t = 0);
+__device__ cudaError_t cudaMemcpy3DAsync(const cudaMemcpy3DParms *, cudaStream_t = 0);
+__device__ cudaError_t cudaMemsetAsync(void *, int, size_t, cudaStream_t = 0);
+__device__ cudaError_t cudaMemset2DAsync(void *, size_t, int, size_t, size_t, cudaStream_t = 0);
+__device__ cudaError_t cudaMemset3DAsync(cudaPitchedPtr, int, cudaExtent, cudaStream_t = 0);
 
-// In nvcc's place, programs ask for __NVCC__. CCCL must first have settled that the compiler is clang.
-#ifdef __DPIR_NVCC__
-#if __has_include(<cuda/std/__cccl/compiler.h>)
-#include <cuda/std/__cccl/compiler.h>
+// The toolkit's headers call these, and expect the compiler to have them.
+extern "C" {
+__device__ inline unsigned short __nv_bswap16_impl(unsigned short bits) { return __builtin_bswap16(bits); }
+__device__ inline unsigned __nv_bswap32_impl(unsigned bits) { return __builtin_bswap32(bits); }
+__device__ inline unsigned long long __nv_bswap64_impl(unsigned long long bits) { return __builtin_bswap64(bits); }
+__device__ inline unsigned __nv_isGridConstant_impl(const void *pointer) {
+  unsigned is;
+  asm("{ .reg .pred p; isspacep.param p, %1; selp.u32 %0, 1, 0, p; }" : "=r"(is) : "l"(pointer));
+  return is;
+}
+}
+
+// CUB marks its algorithms for profilers with an object whose destructor only the host has. The program's own marks
+// stay.
+#ifndef CCCL_DISABLE_NVTX
+#define CCCL_DISABLE_NVTX
 #endif
-#define __NVCC__ 1
-#endif
+
+#include "dpir_dialect.h"

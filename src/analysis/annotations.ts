@@ -28,12 +28,22 @@ export function isChainBoundary({ target }: Instruction): boolean {
   return target instanceof InlineAsm && target.text === "// dpir: chain boundary";
 }
 
-/** The options that annotations give to functions, as text. */
-export function kernelAnnotations(module: Module): { fn: Fn; text: string }[] {
+/** Each `annotate` attribute of a function: its text, and its other arguments where they are integers. */
+export function functionAnnotations(module: Module): { fn: Fn; text: string; values: (number | undefined)[] }[] {
   const entries = module.findVariable("llvm.global.annotations")?.operands.flatMap((array) => array.operands) ?? [];
   return entries.flatMap(({ operands }) => {
-    const [fn, string] = operands.map((it) => (it.opcode ? rootsOf(it)[0] : it));
+    const [fn, string, , , rest] = operands.map((it) => (it.opcode ? rootsOf(it)[0] : it));
     const text = string?.operands[0]?.text;
-    return fn instanceof Fn && text?.startsWith("dpir:") ? [{ fn, text: text.slice("dpir:".length) }] : [];
+    const list = rest?.operands[0];
+    // A list of nothing but zeros has no operands.
+    const values = list?.isNull ? list.type.fields.map(() => 0) : (list?.operands.map((it) => it.integer) ?? []);
+    return fn instanceof Fn && text !== undefined ? [{ fn, text, values }] : [];
   });
+}
+
+/** The options that annotations give to functions, as text. */
+export function kernelAnnotations(module: Module): { fn: Fn; text: string }[] {
+  return functionAnnotations(module).flatMap(({ fn, text }) =>
+    text.startsWith("dpir:") ? [{ fn, text: text.slice("dpir:".length) }] : [],
+  );
 }

@@ -7,6 +7,7 @@ import { findCuda } from "../support/cuda-install.js";
 import { DpirError } from "../support/errors.js";
 import { packagePath } from "../support/files.js";
 import { namesIn } from "../support/search-path.js";
+import { openMpBitcode } from "./cc/openmp.js";
 import { runtimeArchive } from "./runtime-archive.js";
 import { runtimeBitcode } from "./runtime-bitcode.js";
 import { simRuntimeDirectory } from "./sim-runtime.js";
@@ -17,6 +18,7 @@ const ARTIFACTS: (() => unknown)[] = [
   () => runtimeBitcode(true),
   runtimeArchive,
   simRuntimeDirectory,
+  openMpBitcode,
   () => findCuda() && ptxasArchitectures(),
 ];
 

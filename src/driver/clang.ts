@@ -6,6 +6,15 @@ import { packagePath } from "../support/files.js";
 /** The oldest architecture that CUDA 13 supports. */
 export const DEFAULT_ARCH = "sm_75";
 
+/** What nvcc lets pass. For clang these are errors, and the end of a function that should return a value is unreachable. */
+const AS_LENIENT_AS_NVCC = [
+  ...["register", "reserved-user-defined-literal", "missing-template-arg-list-after-template-kw"].map(
+    (name) => `-Wno-${name}`,
+  ),
+  ...["c++11-narrowing", "return-mismatch", "invalid-constexpr", "parentheses"].map((name) => `-Wno-error=${name}`),
+  "-fno-strict-return",
+];
+
 /**
  * For both sides of a compile. `null` asks for our own headers even when there is a toolkit. Without the prelude,
  * nothing is declared that the source does not include, as with -nocudainc.
@@ -21,6 +30,7 @@ export function cudaArguments(
     ...(isRelocatable ? ["-fgpu-rdc", "-D__CUDACC_RDC__"] : []),
     ...["-isystem", packagePath("runtime/clang-headers")],
     ...rootArguments(true),
+    ...AS_LENIENT_AS_NVCC,
     ...(toolkit ? toolkitArguments(toolkit) : ownHeaderArguments()),
     ...["-idirafter", packagePath("runtime/include")],
     ...(withPrelude ? ["-include", packagePath(prelude)] : ["-nocudainc"]),

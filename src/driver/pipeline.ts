@@ -20,6 +20,7 @@ import { predicateLaunches } from "../passes/predicate-launches.js";
 import { promote } from "../passes/promote/index.js";
 import { raiseLaunches, relowerLaunches } from "../passes/raise-launches/index.js";
 import { removeLaunches } from "../passes/remove-launches.js";
+import { repairAttributes } from "../passes/repair-attributes.js";
 import { repairSymbols } from "../passes/repair-symbols.js";
 import { ResourceBudget } from "../passes/resources/budget.js";
 import { splitKernels } from "../passes/split-kernels/index.js";
@@ -65,10 +66,11 @@ export function pipelineFor(options: OptimizeOptions, wanted: ReadonlySet<string
   const chosen = passes
     ? passes.flatMap((name) => passNamed(name, extraPasses))
     : [...extraPasses, ...optimisations.filter(({ name }) => wanted.has(name) || wanted.has(auto.name))];
-  if (chosen.length === 0) return [repairSymbols, fenceAtomics];
+  if (chosen.length === 0) return [repairSymbols, repairAttributes, fenceAtomics];
   return [
     // First, so that a kernel of another file is a kernel to the passes too.
     repairSymbols,
+    repairAttributes,
     // Before any pass reads an atomic's ordering, or moves one.
     fenceAtomics,
     // Between these two, launches are single calls and no pass sees their ABI.

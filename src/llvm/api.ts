@@ -126,6 +126,12 @@ const signatures = {
   AddGlobalInAddressSpace: ["handle", "handle", "handle", "string", "int"],
   DeleteGlobal: ["void", "handle"],
   SetInitializer: ["void", "handle", "handle"],
+  SetGlobalConstant: ["void", "handle", "int"],
+  IsThreadLocal: ["int", "handle"],
+  GetSection: ["string", "handle"],
+  SetSection: ["void", "handle", "string"],
+  SetVisibility: ["void", "handle", "int"],
+  SetUnnamedAddress: ["void", "handle", "int"],
   IsGlobalConstant: ["int", "handle"],
   GlobalGetValueType: ["handle", "handle"],
   IsDeclaration: ["int", "handle"],
@@ -216,6 +222,8 @@ const signatures = {
   GetNamedMetadataNumOperands: ["int", "handle", "string"],
   GetNamedMetadataOperands: ["void", "handle", "string", "out"],
   GetMDNodeNumOperands: ["int", "handle"],
+  MDStringInContext2: ["handle", "handle", "string", "size"],
+  AddNamedMetadataOperand: ["void", "handle", "string", "handle"],
   MDNodeInContext2: ["handle", "handle", "handles", "size"],
   SetMetadata: ["void", "handle", "int", "handle"],
   GetMetadata: ["handle", "handle", "int"],
@@ -308,5 +316,12 @@ export const flagSetters = bindLazily("_ZN4llvm11Instruction", {
   "12setHasNoInfsEb": ["void", "handle", "int"],
   "19setHasAllowContractEb": ["void", "handle", "int"],
 } as const);
+
+/** A function of C++ that the C API lacks. Its first parameter, an array, is a pointer and a length. */
+export const constantRewriter = bindLazily(
+  "_ZN4llvm37convertUsersOfConstantsToInstructions",
+  { ENS_8ArrayRefIPNS_8ConstantEEEPNS_8FunctionEbb: ["int", "handles", "size", "handle", "int", "int"] } as const,
+  () => true,
+);
 
 export const api = bindLazily("LLVM", signatures, (name) => !harmless.test(name));

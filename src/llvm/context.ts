@@ -10,6 +10,12 @@ const SEVERITY_ERROR = 0;
 let diagnosticHandler: bigint | undefined;
 let liveContexts = 0;
 const errors: string[] = [];
+let lastResort: ((message: string) => void) | undefined;
+
+/** Sets what runs before the process ends on a fatal error of LLVM's. It may not call LLVM. */
+export function onFatalError(handler: typeof lastResort): void {
+  lastResort = handler;
+}
 
 export class Context {
   readonly handle: Handle;
@@ -122,7 +128,9 @@ function startLlvm(): bigint {
   // LLVM cannot go on after a fatal error, and would abort with a stack dump.
   api.InstallFatalErrorHandler(
     makeCallback(1, (reason) => {
-      writeSync(2, `dpir: error: LLVM cannot compile this input: ${readString(reason).split("\n")[0]}\n`);
+      const message = `LLVM cannot compile this input: ${readString(reason).split("\n")[0]}`;
+      lastResort?.(message);
+      writeSync(2, `dpir: error: ${message}\n`);
       process.exit(1);
     }),
   );

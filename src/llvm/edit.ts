@@ -1,10 +1,11 @@
 /** Edits of control flow that LLVM has in C++ but not in its C API. */
-import { api } from "./api.js";
+import { api, constantRewriter } from "./api.js";
 import { Builder } from "./builder.js";
 import type { Context } from "./context.js";
 import { locationOf } from "./debug-info.js";
 import type { Fn } from "./globals.js";
 import type { Block, Instruction } from "./instructions.js";
+import { handleArray } from "./library.js";
 import type { Value } from "./values.js";
 
 /** Moves `first` and all that follows it to a new block, to which the old one then jumps. Returns the new block. */
@@ -134,4 +135,9 @@ export function moveBlock(block: Block, to: Fn): void {
 export function retargetCall(call: Instruction, callee: Fn): void {
   call.setOperand(call.args.length, callee);
   api.SetInstructionCallConv(call.handle, api.GetFunctionCallConv(callee.handle));
+}
+
+/** Turns each constant expression or aggregate that holds one of these into instructions, wherever code uses it. */
+export function expandConstantUsers(constants: readonly Value[]): void {
+  constantRewriter.ENS_8ArrayRefIPNS_8ConstantEEEPNS_8FunctionEbb(handleArray(constants), constants.length, 0, 1, 0);
 }

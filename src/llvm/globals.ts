@@ -8,6 +8,7 @@ import { interner, Value } from "./values.js";
 
 const linkageNames = namesOf(linkages);
 const PTX_KERNEL = 71;
+const HIDDEN = 1;
 
 abstract class Global extends Value {
   get isDeclaration(): boolean {
@@ -36,6 +37,31 @@ export class Variable extends Global {
   /** 0 when the type decides. */
   get alignment(): number {
     return api.GetAlignment(this.handle);
+  }
+
+  get isThreadLocal(): boolean {
+    return api.IsThreadLocal(this.handle) !== 0;
+  }
+
+  /** Empty for none. */
+  get section(): string {
+    return api.GetSection(this.handle) ?? "";
+  }
+
+  set section(section: string) {
+    api.SetSection(this.handle, section);
+  }
+
+  /** Keeps the symbol out of a shared library's exports. */
+  hide(): void {
+    api.SetVisibility(this.handle, HIDDEN);
+  }
+
+  /** Makes it start as zeros, for code to fill in. */
+  clear(): void {
+    api.SetInitializer(this.handle, api.ConstNull(this.valueType.handle));
+    api.SetGlobalConstant(this.handle, 0);
+    api.SetUnnamedAddress(this.handle, 0);
   }
 
   erase(): void {

@@ -2,7 +2,8 @@
 import { api } from "./api.js";
 import type { Instruction } from "./instructions.js";
 import { type Handle, ignoredLength, outSlots } from "./library.js";
-import { valueAt } from "./values.js";
+import type { Module } from "./module.js";
+import { type Value, valueAt } from "./values.js";
 
 /** The integer of a hint such as `llvm.loop.unroll.count`, from a loop's branch back to its header; 1 if it has none. */
 export function loopHint(branch: Instruction, name: string): number | undefined {
@@ -32,6 +33,17 @@ export function accessTypesOf(access: Instruction): Handle[] {
     types.push(type);
   }
   return types;
+}
+
+/** Sets a property of a global in `nvvm.annotations`, which the PTX back end reads. */
+export function annotateForNvvm({ context, handle }: Module, global: Value, property: string): void {
+  const key = api.MDStringInContext2(context.handle, property, property.length);
+  const parts = BigUint64Array.from(
+    [api.ValueAsMetadata(global.handle), key, api.ValueAsMetadata(context.int(1).handle)],
+    BigInt,
+  );
+  const node = api.MDNodeInContext2(context.handle, parts, parts.length);
+  api.AddNamedMetadataOperand(handle, "nvvm.annotations", api.MetadataAsValue(context.handle, node));
 }
 
 export function kindOf(instruction: Instruction, name: string): number {

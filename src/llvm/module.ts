@@ -75,10 +75,16 @@ export class Module {
     return this.findFunction(name) ?? this.addFunction(name, type);
   }
 
-  /** A new variable, filled with zeros or, in memory that cannot be initialised, with nothing. */
-  addVariable(name: string, type: Type, addressSpace: number, alignment: number, fill: "zero" | "undef"): Variable {
+  /** A new variable, filled with zeros or, in memory that cannot be initialised, with nothing; or its declaration. */
+  addVariable(
+    name: string,
+    type: Type,
+    addressSpace: number,
+    alignment: number,
+    fill: "zero" | "undef" | "elsewhere",
+  ): Variable {
     const handle = api.AddGlobalInAddressSpace(this.handle, type.handle, name, addressSpace);
-    api.SetInitializer(handle, this.context[fill](type).handle);
+    if (fill !== "elsewhere") api.SetInitializer(handle, this.context[fill](type).handle);
     api.SetAlignment(handle, alignment);
     return variableAt(handle);
   }

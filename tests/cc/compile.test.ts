@@ -105,7 +105,7 @@ describe("failure", () => {
   });
 
   test.each([
-    ["__managed__ int n; __global__ void k() { n++; }", "use cudaMallocManaged"],
+    ["__global__ void __block_size__((32, 1, 1)) k() {}", "give the block's size in each launch"],
     ["#include <cub/cub.cuh>", "with no CUDA toolkit"],
     ["__global__ void k(int *p) { *p = __shfl_up(*p, 1); }", "uses __shfl without _sync"],
   ])("explains %s", (source, advice) => {

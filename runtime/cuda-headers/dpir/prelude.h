@@ -27,7 +27,6 @@
 #include <__clang_cuda_cmath.h>
 #include <__clang_cuda_complex_builtins.h>
 
-#include "../../cuda-compat/dpir_host_min_max.h"
 #include "atomics.h"
 #include "device_api.h"
 #include "device_library.h"
@@ -36,6 +35,4 @@
 
 #include <__clang_cuda_intrinsics.h>
 
-#ifdef __DPIR_NVCC__
-#define __NVCC__ 1
-#endif
+#include "../../cuda-compat/dpir_dialect.h"

@@ -154,6 +154,10 @@ const COMPILING: Row[] = [
   ["no-exceptions noeh", host("-fno-exceptions")],
   ["device-debug G", hold],
   ["dopt <on>", hold],
+  // Clang allows these anyway, but libraries test the macros.
+  ["expt-relaxed-constexpr", same("-D__CUDACC_RELAXED_CONSTEXPR__")],
+  ["extended-lambda", same("-D__CUDACC_EXTENDED_LAMBDA__")],
+  ["expt-extended-lambda", same("-D__CUDACC_EXTENDED_LAMBDA__")],
   ["generate-line-info lineinfo", hold, "use -gline-tables-only"],
   ["ftemplate-backtrace-limit <>", valued("-ftemplate-backtrace-limit=")],
   ["ftemplate-depth <>", valued("-ftemplate-depth=")],
@@ -179,8 +183,8 @@ const COMPILING: Row[] = [
 const IGNORED = `
   objdir-as-tempdir objtemp; allow-unsupported-compiler; libdevice-directory ldir <>; target-directory target-dir <>;
   use-local-env; force-cl-env-setup; optimization-info opt-info <,>; Ofast-compile Ofc <>; gen-opt-lto;
-  no-host-device-initializer-list nohdinitlist; no-host-device-move-forward nohdmoveforward; expt-relaxed-constexpr;
-  extended-lambda; expt-extended-lambda; machine m <64>; m64; static-global-template-stub <true|false>;
+  no-host-device-initializer-list nohdinitlist; no-host-device-move-forward nohdmoveforward;
+  machine m <64>; m64; static-global-template-stub <true|false>;
   device-entity-has-hidden-visibility <true|false>; dont-use-profile noprof; threads t <>; split-compile <>;
   split-compile-extended <>; fdevice-syntax-only; input-drive-prefix idp <>; dependency-drive-prefix ddp <>;
   drive-prefix dp <>; no-align-double; extra-device-vectorization; source-in-ptx src-in-ptx;

@@ -181,6 +181,7 @@ class NvccReader implements NvccCommand {
     const isDebug = held.has("device-debug") && !held.has("dopt");
     const hasLines = held.has("device-debug") || held.has("generate-line-info");
     invocation.deviceFlags.push(...(isDebug ? ["-O0", "-g"] : ["-O3", ...(hasLines ? ["-gline-tables-only"] : [])]));
+    if (held.has("device-debug")) invocation.flags.push("-D__CUDACC_DEBUG__");
     invocation.arithmetic = this.arithmetic;
     if (!this.arithmetic.contracts) invocation.ptxasFlags.push("--fmad=false");
     // The simulator and the device link read the PTX, so it stays uncompressed.

@@ -16,6 +16,7 @@ import { attemptClang } from "./gcc-headers.js";
 import { takeGivenCode } from "./given-code.js";
 import { findHostCompiler, flagsForHostCompiler, versionMacros } from "./host-compiler.js";
 import { archive, link, linkOutput } from "./link.js";
+import { finishOpenMp, openMpArguments } from "./openmp.js";
 import { Workspace } from "./workspace.js";
 
 /** Options that ask clang about itself. */
@@ -193,7 +194,7 @@ async function passThrough(
   }[stage];
   const writes = stage !== "dependencies" && stage !== "syntax";
   const args = [
-    ...[...own, ...includeArguments(toolkit), ...action],
+    ...[...own, ...(hostCompiler ? [] : openMpArguments(context, "host")), ...includeArguments(toolkit), ...action],
     ...(invocation.emitLlvm ? ["-emit-llvm"] : []),
     ...(rule?.arguments(stage === "dependencies") ?? []),
     ...(writes ? ["-o", output] : []),
@@ -204,4 +205,5 @@ async function passThrough(
   workspace.report(
     await (hostCompiler ? workspace.attempt(hostCompiler, args, options) : attemptClang(context, args, options)),
   );
+  if (!hostCompiler) await finishOpenMp(context, output);
 }

@@ -12,12 +12,13 @@ import { divisionOf } from "./arithmetic.js";
 import type { Context, DeviceFormat } from "./context.js";
 import type { DependencyRule } from "./dependencies.js";
 import { canEmbedLater, embedArguments, replaceStandIn, STAND_IN } from "./embedding.js";
-import { SourceFailure } from "./fallback.js";
+import { orElseNvcc, SourceFailure } from "./fallback.js";
 import { fatbinaryArguments, type ImageFile, writeFatbin } from "./fatbin.js";
 import { FrontEnd } from "./front-end.js";
 import { withUnitId } from "./given-code.js";
-import { renameModule, renameStubsInAssembly, stubRenames, unitId } from "./host-symbols.js";
+import { registerFirst, renameModule, renameStubsInAssembly, stubRenames, unitId } from "./host-symbols.js";
 import { refuseOldShuffles } from "./nvcc-dialect.js";
+import { finishOpenMp } from "./openmp.js";
 import { withDigest, withoutMarkers } from "./preprocess.js";
 import { isRegularFile } from "./workspace.js";
 
@@ -134,7 +135,9 @@ export class CudaUnit {
     if (!workspace.inProcess(`dpir-opt --emit=${format} --arch=${arch} ${bitcode}`)) return { output: "" };
     const module = readWhole(bitcode);
     if (computeCapability(arch) >= 70) refuseOldShuffles(module, this.path);
-    return workspace.runSteps(optimize(module, { arch, emit: format, inputName: this.path }, build));
+    return orElseNvcc(this.context, this.path, () =>
+      workspace.runSteps(optimize(module, { arch, emit: format, inputName: this.path }, build)),
+    );
   }
 
   /** Starts on a machine's code, from the PTX for an architecture. What it returns waits for that, and gives its path. */
@@ -224,8 +227,10 @@ export class CudaUnit {
   /** @param edits more for llvm-objcopy to do */
   private async renameSymbols(output: string, edits: readonly string[] = []): Promise<void> {
     const { invocation, workspace } = this.context;
+    await finishOpenMp(this.context, output);
     const code = renameModule(readWhole(output), this.id);
     if (invocation.stage === "assembly") return workspace.write(output, renameStubsInAssembly(code));
+    registerFirst(code);
     workspace.write(output, code);
     const lines = stubRenames(code).map((pair) => `${pair.join(" ")}\n`);
     if (lines.length === 0 && edits.length === 0) return;

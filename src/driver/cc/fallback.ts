@@ -1,8 +1,10 @@
 /** Gives one source to the toolkit's nvcc when clang cannot follow it, so that the project still builds. */
+import { spawnSync } from "node:child_process";
 import { realpathSync } from "node:fs";
 import { join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
-import { DpirError } from "../../support/errors.js";
+import { onFatalError } from "../../llvm/index.js";
+import { DpirError, UsageError } from "../../support/errors.js";
 import { isFile } from "../../support/search-path.js";
 import type { Source } from "../args/invocation.js";
 import type { Context } from "./context.js";
@@ -28,6 +30,38 @@ export function realNvcc({ toolkit }: Pick<Context, "toolkit">): string | undefi
 /** The environment's options are among those that it is given, and dpir's would stop it. */
 export const NVCC_ENVIRONMENT = { NVCC_PREPEND_FLAGS: "", NVCC_APPEND_FLAGS: "" };
 
+/** Set for a second run of the command: the sources that LLVM gave up on in the first, with its reasons. */
+const GIVEN_UP = "DPIR_GIVEN_UP";
+
+function fallbackFor(context: Context, path: string): string | undefined {
+  return context.invocation.nvcc?.fallsBack && path !== "-" && !context.workspace.isInterrupted
+    ? realNvcc(context)
+    : undefined;
+}
+
+/**
+ * Runs the optimiser on a source, so that its failure is the source's. No process survives a fatal error of LLVM's, so
+ * the command then runs again, and leaves that source to nvcc.
+ */
+export async function orElseNvcc<T>(context: Context, path: string, work: () => Promise<T>): Promise<T> {
+  if (!fallbackFor(context, path)) return work();
+  const givenUp = new URLSearchParams(process.env[GIVEN_UP]);
+  const reason = givenUp.get(path);
+  if (reason) throw new SourceFailure(new DpirError(reason), "");
+  onFatalError((message) => {
+    givenUp.set(path, message);
+    const env = { ...process.env, [GIVEN_UP]: givenUp.toString() };
+    process.exit(spawnSync(process.execPath, process.argv.slice(1), { env, stdio: "inherit" }).status ?? 1);
+  });
+  try {
+    return await work();
+  } catch (error) {
+    throw error instanceof Error && !(error instanceof UsageError) ? new SourceFailure(error, "") : error;
+  } finally {
+    onFatalError(undefined);
+  }
+}
+
 /** Compiles the source with nvcc, or else reports the failure. If nvcc fails too, its errors are the ones to mend. */
 export async function recover(
   context: Context,
@@ -38,7 +72,7 @@ export async function recover(
 ): Promise<void> {
   const { invocation, workspace } = context;
   const { stage, side, product, nvcc: request, isRelocatable } = invocation;
-  const nvcc = request?.fallsBack && path !== "-" && !workspace.isInterrupted ? realNvcc(context) : undefined;
+  const nvcc = fallbackFor(context, path);
   if (!request || !nvcc) {
     process.stderr.write(diagnostics);
     if (advice) context.note(advice);
@@ -54,7 +88,8 @@ export async function recover(
     ...["-x", "cu", path],
   ];
   await workspace.run(nvcc, args, { output, env: NVCC_ENVIRONMENT });
-  const cause = /^.*\b(error|fatal)\b.*/m.exec(stripVTControlCharacters(diagnostics))?.[0] ?? failure.message;
+  const cause =
+    /^.*\b(error|fatal)\b.*/m.exec(stripVTControlCharacters(diagnostics))?.[0] ?? failure.message.split("\n")[0];
   context.warn(
     `'${path}' was compiled by nvcc, and is not optimised; --dpir-fallback=off shows all that stood in the way\n` +
       `  ${cause.replace(/\b(fatal )?error ?: /, "")}${advice ? `\n  ${advice}` : ""}`,

@@ -1,18 +1,27 @@
 /** Runs clang on one CUDA source, for the host or for an architecture, and again if what it refused can be mended. */
 import { computeCapability } from "../../ptx/architecture.js";
+import { readWhole } from "../../support/files.js";
 import { cudaArguments } from "../clang.js";
 import { arithmeticFlags } from "./arithmetic.js";
 import type { Context } from "./context.js";
 import type { DependencyRule } from "./dependencies.js";
+import { type Diagnostic, parseDiagnostics, rewriteDiagnostics } from "./diagnostics.js";
 import { SourceFailure } from "./fallback.js";
 import { attemptClang } from "./gcc-headers.js";
-import { hostFlagsForClang, isGccTuning, versionMacros } from "./host-compiler.js";
-import { explain, mendedFiles } from "./nvcc-dialect.js";
+import { hostFlagsForClang, installationArguments, isGccTuning, versionMacros } from "./host-compiler.js";
+import { withManagedVariables } from "./managed-variables.js";
+import { MendedSources } from "./mended-sources.js";
+import { explain } from "./nvcc-dialect.js";
+import { openMpArguments } from "./openmp.js";
+import { Warnings } from "./warnings.js";
 import type { StepResult } from "./workspace.js";
 
 /** Clang 22 asks for PTX 8.8 at most, and its own back end then aborts on the architectures that came with 9.0. */
 const NEEDS_PTX_90 = [88, 110];
 const PTX_90 = ["-ptx88", "+ptx90"].flatMap((feature) => ["-Xclang", "-target-feature", "-Xclang", feature]);
+
+/** Clang stops after twenty errors, and one mend may bring the next error to light. */
+const MOST_ROUNDS = 20;
 
 export interface UnitSource {
   path: string;
@@ -25,29 +34,47 @@ export interface UnitSource {
 export class FrontEnd {
   /** Options of the host compiler that clang has turned out not to know. */
   private readonly dropped = new Set<string>();
-  /** Files that clang is to read from a mended copy. */
-  private readonly remapped = new Map<string, string>();
+  private readonly warnings: Warnings;
+  private sources: MendedSources;
+  private rounds = 0;
+  private hasManaged: boolean;
   /** The runs that were started ahead, by target. */
   private readonly started = new Map<string, { command: string[]; sent: string[]; result: Promise<StepResult> }>();
 
   constructor(
     private readonly context: Context,
     private readonly unit: UnitSource,
-  ) {}
+  ) {
+    this.warnings = new Warnings(context.invocation);
+    this.sources = new MendedSources(context.toolkit?.root);
+    // What a failed run of the preprocessor has printed cannot be taken back.
+    this.hasManaged = context.invocation.stage === "preprocess" || Buffer.from(unit.text).includes("__managed__");
+  }
 
   /** Runs clang for the host or for one architecture, again if a source could be mended. */
   async run(target: string, args: readonly string[], output?: string): Promise<void> {
     const { workspace, toolkit } = this.context;
+    const side = target === "host" ? "host" : "device";
+    const firstWords = new Map<string, string>();
     let ahead = this.started.get(target);
     this.started.delete(target);
     for (const command = ahead?.command ?? this.command(target, args); ; ahead = undefined) {
       const [early, sent] = [await ahead?.result, this.mended(command)];
       // Another target's run may have had something mended since.
       const isCurrent = early && ahead?.sent.join("\0") === sent.join("\0");
-      const { failure, diagnostics } = isCurrent ? early : await this.attempt(sent, output);
-      if (!failure) return void workspace.report({ diagnostics });
-      if (this.dropUnknownFlags(diagnostics) || this.mend(diagnostics)) continue;
-      throw new SourceFailure(failure, diagnostics, explain(diagnostics, toolkit !== null));
+      const { failure, diagnostics } = isCurrent ? early : await this.attempt(target, sent, args, output);
+      if (failure && (this.dropUnknownFlags(diagnostics) || this.admitManaged(diagnostics))) continue;
+      const complaints = parseDiagnostics(diagnostics);
+      const key = ({ path, line }: Diagnostic): string => `${path}:${line}`;
+      for (const it of complaints) if (it.isError && !firstWords.has(key(it))) firstWords.set(key(it), it.text);
+      if (this.mend(complaints, side)) continue;
+      const shown = this.warnings.filter(diagnostics, this.sources, side);
+      if (!failure) return void workspace.report({ diagnostics: shown });
+      // An error that a mend did not cure is shown as it was for the user's own text.
+      const isReworded = (it: Diagnostic): boolean =>
+        it.isError && this.rounds > 0 && it.message.includes("__host__ __device__");
+      const original = rewriteDiagnostics(shown, (it) => (isReworded(it) && firstWords.get(key(it))) || it.text);
+      throw new SourceFailure(failure, original, explain(diagnostics, toolkit !== null));
     }
   }
 
@@ -55,16 +82,50 @@ export class FrontEnd {
   startAhead(target: string, args: readonly string[]): void {
     const command = this.command(target, args);
     const sent = this.mended(command);
-    this.started.set(target, { command, sent, result: this.context.workspace.alongside(this.attempt(sent)) });
+    this.started.set(target, {
+      command,
+      sent,
+      result: this.context.workspace.alongside(this.attempt(target, sent, args)),
+    });
   }
 
-  private attempt(args: string[], output?: string): Promise<StepResult> {
-    return attemptClang(this.context, args, { input: this.unit.path === "-" ? this.unit.text : undefined, output });
+  /** @param own the part of the command that names its product */
+  private async attempt(
+    target: string,
+    command: string[],
+    own: readonly string[],
+    output?: string,
+  ): Promise<StepResult> {
+    const { workspace, clang, flags, invocation } = this.context;
+    const input = this.unit.path === "-" ? this.unit.text : undefined;
+    if (target !== "host" || !this.hasManaged || !own.some((arg) => arg === "-c" || arg === "-S"))
+      return attemptClang(this.context, command, { input, output });
+    // LLVM would take the host's shadow of a managed variable for the variable, so it runs only after the rewrite.
+    const ir = workspace.privatePath(".bc");
+    const first = await attemptClang(
+      this.context,
+      [...command, "-emit-llvm", "-Xclang", "-disable-llvm-passes", "-o", ir],
+      { input },
+    );
+    if (first.failure) return first;
+    if (workspace.inProcess(`reach the managed variables of ${ir} through pointers`))
+      workspace.write(ir, withManagedVariables(readWhole(ir), this.unit.path));
+    const product = own.filter((arg, at) => arg !== "-MJ" && own[at - 1] !== "-MJ");
+    const args = [...flags, ...hostFlagsForClang(invocation), "-fno-lto", ...product, "-x", "ir", ir];
+    const second = await workspace.attempt(
+      clang,
+      args.filter((word) => !this.dropped.has(word)),
+      { output },
+    );
+    return { ...second, diagnostics: first.diagnostics + second.diagnostics };
   }
 
   private mended(command: readonly string[]): string[] {
-    const remaps = [...this.remapped].flatMap((pair) => ["-Xclang", "-remap-file", "-Xclang", pair.join(";")]);
-    return [...command.filter((word) => !this.dropped.has(word)), ...remaps];
+    return [
+      ...command.filter((word) => !this.dropped.has(word)),
+      ...(this.hasManaged && command.includes("--cuda-host-only") ? ["-D__DPIR_MANAGED__"] : []),
+      ...this.sources.arguments,
+    ];
   }
 
   private command(target: string, args: readonly string[]): string[] {
@@ -77,8 +138,12 @@ export class FrontEnd {
       ...this.architectureList(),
       ...(target !== "host" && NEEDS_PTX_90.includes(computeCapability(target)) ? PTX_90 : []),
       ...(invocation.nvcc ? ["-D__DPIR_NVCC__", ...versionMacros(toolkit)] : []),
-      ...flags,
-      ...(target === "host" ? hostFlagsForClang(invocation) : invocation.deviceFlags),
+      ...(this.context.hostCompiler ? installationArguments(this.context) : []),
+      ...this.warnings.around([
+        ...flags,
+        ...(target === "host" ? hostFlagsForClang(invocation) : invocation.deviceFlags),
+      ]),
+      ...openMpArguments(this.context, target === "host" ? "host" : "device"),
       ...(target !== "host" && invocation.arithmetic ? arithmeticFlags(invocation.arithmetic) : []),
       // The device linker finds its input only in machine-code objects.
       ...["-fno-lto", `-cuid=${this.unit.id}`],
@@ -106,14 +171,23 @@ export class FrontEnd {
     return unknown.length > 0;
   }
 
-  private mend(diagnostics: string): boolean {
-    const { workspace } = this.context;
-    const fresh = [...mendedFiles(diagnostics)].filter(([path]) => !this.remapped.has(path) && !path.includes(";"));
-    for (const [path, text] of fresh) {
-      const copy = workspace.privatePath(".cu");
-      workspace.write(copy, text);
-      this.remapped.set(path, copy);
-    }
-    return fresh.length > 0;
+  /** The prelude makes the first `__managed__` an error, so that only units with one pay for the step that it needs. */
+  private admitManaged(diagnostics: string): boolean {
+    if (this.hasManaged || !diagnostics.includes("host code with __managed__ variables")) return false;
+    this.hasManaged = true;
+    return true;
+  }
+
+  private mend(complaints: readonly Diagnostic[], side: "host" | "device"): boolean {
+    const { workspace, invocation } = this.context;
+    // On clang's command line, functions may overload by execution space. There only an error leads to a mend.
+    const isRefused = ({ path, line }: Diagnostic): boolean =>
+      complaints.some((it) => it.isError && it.path === path && it.line === line);
+    const relevant = invocation.nvcc ? complaints : complaints.filter(isRefused);
+    const mended = this.rounds < MOST_ROUNDS ? this.sources.mend(relevant, side, workspace) : undefined;
+    if (!mended) return false;
+    this.sources = mended;
+    this.rounds++;
+    return true;
   }
 }

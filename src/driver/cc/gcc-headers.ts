@@ -5,6 +5,7 @@
 import { dirname, isAbsolute } from "node:path";
 import { runTool } from "../../support/process.js";
 import type { Context } from "./context.js";
+import { installationArguments } from "./host-compiler.js";
 import type { StepOptions, StepResult } from "./workspace.js";
 
 /** Runs clang on a source, again with GCC's headers last in the search path if omp.h was not found. */
@@ -21,11 +22,11 @@ export async function attemptClang(context: Context, args: string[], options: St
   return attempt();
 }
 
-function gccHeaderArguments({ clang, flags }: Context): string[] {
+function gccHeaderArguments(context: Context): string[] {
+  const { clang, flags } = context;
   if (flags.some((flag) => /^-nostd(lib)?inc$/.test(flag))) return [];
-  const installation = flags.filter((flag) => /^--(gcc-toolchain|gcc-install-dir|sysroot|target)=/.test(flag));
   // Clang repeats the name of a file that it cannot find.
-  const header = runTool(clang, [...installation, "-print-file-name=include/omp.h"])
+  const header = runTool(clang, [...installationArguments(context), "-print-file-name=include/omp.h"])
     .stdout.toString()
     .trim();
   return isAbsolute(header) ? ["-idirafter", dirname(header)] : [];

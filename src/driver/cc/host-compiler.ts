@@ -1,10 +1,12 @@
 /** In nvcc's place, C and C++ files and the link stay with the project's host compiler, whose options are GCC's. */
 import { statSync } from "node:fs";
-import { basename, join } from "node:path";
+import { basename, dirname, isAbsolute, join, resolve } from "node:path";
 import { type CudaToolkit, nvccBuildNumber } from "../../support/cuda-install.js";
 import { DpirError } from "../../support/errors.js";
+import { runTool } from "../../support/process.js";
 import { findOnPath, isFile } from "../../support/search-path.js";
 import type { Invocation } from "../args/invocation.js";
+import type { Context } from "./context.js";
 
 /** With no toolkit, dpir's own headers declare this version's API. */
 export const ASSUMED_VERSION = { major: 13, minor: 0 } as const;
@@ -17,6 +19,29 @@ export function findHostCompiler({ nvcc }: Invocation): string | undefined {
   const program = statSync(named, { throwIfNoEntry: false })?.isDirectory() ? join(named, "g++") : named;
   if (program.includes("/") ? isFile(program) : findOnPath(program).length > 0) return program;
   throw new DpirError(`cannot find the host compiler '${program}'`);
+}
+
+const installations = new Map<string, string[]>();
+
+/** What tells clang whose C++ library to use. Left alone it takes the newest GCC's, which need not be the project's. */
+export function installationArguments({ hostCompiler, flags }: Context): string[] {
+  const given = flags.filter((flag) => /^--(gcc-toolchain|gcc-install-dir|sysroot|target)=/.test(flag));
+  if (!hostCompiler || given.length > 0) return given;
+  const found = installations.get(hostCompiler) ?? askInstallation(hostCompiler);
+  installations.set(hostCompiler, found);
+  return found;
+}
+
+function askInstallation(compiler: string): string[] {
+  try {
+    const start = runTool(compiler, ["-print-file-name=crtbegin.o"]).stdout.toString().trim();
+    // Clang reads the target and the version from the folder's name.
+    const isUsual = isAbsolute(start) && isFile(start) && /\/gcc\/[^/]+\/\d[^/]*$/.test(resolve(dirname(start)));
+    return isUsual ? [`--gcc-install-dir=${resolve(dirname(start))}`] : [];
+  } catch (error) {
+    if (error instanceof DpirError) return [];
+    throw error;
+  }
 }
 
 /** What a compiler of C, such as `-ccbin gcc`, does not link by itself. */

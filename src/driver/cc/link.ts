@@ -12,6 +12,7 @@ import { deviceLink } from "./device-link.js";
 import { unresolvedSymbols } from "./device-symbols.js";
 import { cxxLibraries, flagsForHostCompiler } from "./host-compiler.js";
 import { type DeviceFile, inspect, type LinkContents, namedFiles } from "./link-inputs.js";
+import { openMpArguments } from "./openmp.js";
 
 /** The libraries that dpir-cc adds itself, in the right order and from the right place. */
 const RUNTIME_LIBRARY = /^(?:-l|(?:.*\/)?lib)(cudart|cudart_static|cudadevrt|dpir)(?:\.a|\.so[.\d]*)?$/;
@@ -123,6 +124,7 @@ async function hostLink(context: Context, inputs: readonly string[], output: str
     const group = ["-Wl,--start-group", ...inputs, ...cxxLibraries(linker), "-Wl,--end-group"];
     args = [...flagsForHostCompiler(invocation, false), ...directories, ...group];
   }
+  if (linker === clang) args.push(...openMpArguments(context, "link"));
   if (args.join(" ").length > LONG_COMMAND) {
     const file = workspace.privatePath(".rsp");
     workspace.write(file, responseFileText(args));

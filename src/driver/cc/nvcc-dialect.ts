@@ -1,8 +1,6 @@
-/** Source that nvcc accepts and clang does not: `<< <` chevrons are mended, and the rest is explained. */
-import { readFileSync } from "node:fs";
+/** Source that nvcc accepts and clang does not: `<< <` chevrons, and advice on what mends.ts cannot mend. */
 import { stripVTControlCharacters } from "node:util";
 import { DpirError } from "../../support/errors.js";
-import { isFile } from "../../support/search-path.js";
 
 /** Comments, literals and `operator<< <T>` come first, so that chevrons inside them are passed over. */
 const CHEVRONS =
@@ -15,23 +13,8 @@ export function closeChevrons(source: string): string {
   );
 }
 
-/** The mended bytes of each file that clang's diagnostics point into and that has chevrons to close. */
-export function mendedFiles(diagnostics: string): Map<string, Buffer> {
-  const mended = new Map<string, Buffer>();
-  const named = stripVTControlCharacters(diagnostics).match(/^.+?(?=:\d+:\d+: (?:error|note))/gm);
-  for (const path of [...new Set(named)].filter(isFile)) {
-    const source = readFileSync(path, "latin1");
-    const closed = closeChevrons(source);
-    if (closed !== source) mended.set(path, Buffer.from(closed, "latin1"));
-  }
-  return mended;
-}
-
 /** What to add to the diagnostics of a compile that failed. */
 export function explain(diagnostics: string, hasToolkit: boolean): string | undefined {
-  if (diagnostics.includes("'managed' attribute ignored")) {
-    return "clang has no __managed__ variables; use cudaMallocManaged, or compile this file with nvcc -dc";
-  }
   if (diagnostics.includes("requires relocatable device code"))
     return "a launch in device code needs -rdc=true or -dc, as it does with nvcc";
   const missing =

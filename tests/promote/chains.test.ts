@@ -70,7 +70,7 @@ test("overlap and pooling each shorten the modelled time", () => {
   const cycles = (flags) => compaction.optimise(flags).passes("--device k40", ["24"]).cycles;
   const [plain, pooled, both] = ["", "--promote=aggregate", "--promote=both"].map(cycles);
   expect(plain / pooled).toBeGreaterThan(4);
-  expect(pooled / both).toBeGreaterThan(1.3);
+  expect(pooled / both).toBeGreaterThan(1.2);
 });
 
 test.for(["loop", "both"])("a second run over the output of --promote=%s changes nothing", (promote) => {

@@ -1,6 +1,7 @@
 /** The host side and the architectures of a source are compiled at the same time, and nothing shows it. */
 import { describe, expect, test } from "vitest";
 import { STAND_IN } from "../../src/driver/cc/embedding.js";
+import { llvmTool } from "../../src/support/llvm-install.js";
 import { dpir, succeeded, words } from "../support/index.js";
 import { project } from "./project.js";
 
@@ -34,6 +35,20 @@ describe("compiling side by side", () => {
     expect(bytes("3.o").includes(STAND_IN)).toBe(false);
     expect(images("3.o").map(({ arch }) => arch)).toEqual(["sm_75", "sm_80"]);
     expect(leftovers()).toEqual([]);
+  });
+
+  test("gives an object whose sections and symbols are as if clang had embedded the code", () => {
+    const source = `#include <cuda_runtime.h>
+      template <int N> __global__ void fill(int *data) { *data = N; }
+      void both(int *data) { fill<1><<<1, 1>>>(data); fill<2><<<1, 1>>>(data); }`;
+    const { cc, tool } = project({ "a.cu": source });
+    cc("-c -cuid=a a.cu -o later.o");
+    cc("-c -cuid=a a.cu -o direct.o -MJ record.json");
+    const [later, direct] = ["later.o", "direct.o"].map((name) =>
+      tool(llvmTool("llvm-objdump"), `-t -r -s -j __nv_relfatbin -j .nvFatBinSegment ${name}`).replace(name, ""),
+    );
+    expect(later).toBe(direct);
+    expect(later).toMatch(/ w +F .* _Z4fillILi2EEvPi$/m);
   });
 
   test("reports the first failure alone, and leaves nothing behind", () => {

@@ -1,10 +1,9 @@
 /** Compiles one CUDA source: device IR, the optimiser, PTX, machine code, their container, then the host side. */
-import { basename, parse, resolve } from "node:path";
+import { basename, parse } from "node:path";
 import { computeCapability } from "../../ptx/architecture.js";
 import { isVerboseFlag, type PtxasOptions, ptxasArguments } from "../../ptx/ptxas.js";
 import { UsageError } from "../../support/errors.js";
 import { readWhole } from "../../support/files.js";
-import { llvmTool } from "../../support/llvm-install.js";
 import { machinesOf } from "../args/invocation.js";
 import { DEFAULT_ARCH } from "../clang.js";
 import type { Optimized } from "../optimize.js";
@@ -16,7 +15,7 @@ import { orElseNvcc, SourceFailure } from "./fallback.js";
 import { fatbinaryArguments, type ImageFile, writeFatbin } from "./fatbin.js";
 import { FrontEnd } from "./front-end.js";
 import { withUnitId } from "./given-code.js";
-import { registerFirst, renameModule, renameStubsInAssembly, stubRenames, unitId } from "./host-symbols.js";
+import { registerFirst, renameModule, renameStubsInAssembly, renameStubsInObject, unitId } from "./host-symbols.js";
 import { refuseOldShuffles } from "./nvcc-dialect.js";
 import { finishOpenMp } from "./openmp.js";
 import { withDigest, withoutMarkers } from "./preprocess.js";
@@ -208,8 +207,8 @@ export class CudaUnit {
     const fatbin = await this.buildFatbin();
     await this.clang.run("host", args);
     if (!workspace.inProcess(`finish ${object} with ${fatbin} as ${output}`)) return;
-    await this.renameSymbols(object, replaceStandIn(this.context, readWhole(object), fatbin));
-    workspace.write(output, readWhole(object));
+    await this.renameSymbols(object);
+    workspace.write(output, replaceStandIn(this.context, readWhole(object), readWhole(fatbin)));
   }
 
   private async buildHost(output: string, fatbin: string | undefined): Promise<void> {
@@ -224,21 +223,13 @@ export class CudaUnit {
     if (!invocation.emitLlvm && !workspace.dryRun && isRegularFile(output)) await this.renameSymbols(output);
   }
 
-  /** @param edits more for llvm-objcopy to do */
-  private async renameSymbols(output: string, edits: readonly string[] = []): Promise<void> {
+  private async renameSymbols(output: string): Promise<void> {
     const { invocation, workspace } = this.context;
     await finishOpenMp(this.context, output);
     const code = renameModule(readWhole(output), this.id);
     if (invocation.stage === "assembly") return workspace.write(output, renameStubsInAssembly(code));
     registerFirst(code);
-    workspace.write(output, code);
-    const lines = stubRenames(code).map((pair) => `${pair.join(" ")}\n`);
-    if (lines.length === 0 && edits.length === 0) return;
-    const renames = workspace.privatePath(".txt");
-    workspace.write(renames, Buffer.from(lines.join(""), "latin1"));
-    await workspace.run(llvmTool("llvm-objcopy"), [...edits, `--redefine-syms=${renames}`, resolve(output)], {
-      output,
-    });
+    workspace.write(output, renameStubsInObject(code));
   }
 }
 

@@ -1,5 +1,6 @@
 /** The names in a unit's host object: unique with nothing random in them, and compatible with nvcc's. */
 import { createHash } from "node:crypto";
+import { ElfObject, isElf64 } from "./elf.js";
 
 const STUB = "__device_stub__";
 const STUB_SYMBOL = /(?<![\w$\x80-\xff])[\w$\x80-\xff]*__device_stub__[\w$\x80-\xff]+/g;
@@ -33,6 +34,13 @@ export function renameModule(object: Buffer, id: string): Buffer {
 export function stubRenames(object: Buffer): [string, string][] {
   const symbols = [...new Set(object.toString("latin1").match(STUB_SYMBOL))];
   return symbols.flatMap((symbol) => (kernelName(symbol) === symbol ? [] : [[symbol, kernelName(symbol)]]));
+}
+
+export function renameStubsInObject(object: Buffer): Buffer {
+  if (!isElf64(object)) return object;
+  const [elf, renames] = [new ElfObject(object), new Map(stubRenames(object))];
+  elf.renameSymbols((name) => renames.get(name) ?? name);
+  return elf.bytes;
 }
 
 export function renameStubsInAssembly(assembly: Buffer): Buffer {

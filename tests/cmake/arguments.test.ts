@@ -7,7 +7,7 @@ import { cmakeProject, PREAMBLE } from "./project.js";
 
 test.each([
   ["-arch=sm_80 -arch=sm_90a", { archs: ["sm_80", "sm_90a"], isRelocatable: true }],
-  ["-Xcompiler=-Wall,-fPIC -O2 -march=native", { hostFlags: ["-O2", "-Wall", "-fPIC"], flags: ["-march=native"] }],
+  ["-Xcompiler=-Wall,-fPIC -O2 -march=native", { hostFlags: ["-Wall", "-fPIC", "-O2"], flags: ["-march=native"] }],
   ["-I -G -DLIST=1,2 -DPAIR=1\\,2", { flags: ["-I", "-G", "-D", "LIST=1,2", "-D", "PAIR=1,2"] }],
   ["-Werror all-warnings -Werror=shadow -Werror -isystem/a", { flags: ["-Werror=shadow", "-Werror", "-isystem/a"] }],
 ])("the launcher reads %s, whether it was meant for nvcc or for g++", (given, expected) => {

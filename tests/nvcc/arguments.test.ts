@@ -31,7 +31,14 @@ test("the manual names every option that is refused or ignored", () => {
 test.for([
   ["-I a -Ib -I=c --include-path d,e", { flags: words("-I a -I b -I c -I d -I e") }],
   ['-DA=1,B -DP=1\\,2 -DS="a,b"', { flags: words('-D A=1 -D B -D P=1,2 -D S="a,b"') }],
-  ["-O2 -g", { hostFlags: ["-O2", "-g"], deviceFlags: ["-O3"], isRelocatable: false, cudart: "shared" }],
+  ["-O2 -g", { hostFlags: ["-g", "-O2"], deviceFlags: ["-O3"], isRelocatable: false, cudart: "shared" }],
+  ["-O2 -O5 -Xcompiler -O0", { hostFlags: ["-O0", "-O3"] }],
+  ["-maxrregcount 32 -maxrregcount=0", { ptxasFlags: [] }],
+  ["-Xcompiler -mavx2,-mfpmath=sse,-std=c99", { flags: [], deviceFlags: ["-mavx2", "-O3"] }],
+  ["-lib -dlink -c", { stage: "object", product: undefined }],
+  ["-lib -dlink", { stage: "link", product: "device-link" }],
+  ["-c -fatbin -ptx", { stage: "assembly", product: undefined }],
+  ["-M -MT a -MT b -odir d", { dependencies: { args: ["-MT", "d/b"] } }],
   ["-G", { deviceFlags: ["-O0", "-g"] }],
   ["-G -dopt on", { deviceFlags: ["-O3", "-gline-tables-only"] }],
   ["-dc", { stage: "object", isRelocatable: true }],
@@ -81,6 +88,10 @@ test("all refusals come in one run, each by name", () => {
   expect(() => parse("-optix-ir -fPIC -cudart both --time=t.csv a.cu -o")).toThrow(
     /'-optix-ir' is not supported.*'-cudart' takes.*'--time' is not supported.*'-o' needs a value.*unknown option '-fPIC'/s,
   );
+});
+
+test("-O does not take a file for its level", () => {
+  expect(() => parse("-O a.cu")).toThrow("'-O' takes a number, not 'a.cu'");
 });
 
 test("option files may name others, but not themselves", () => {

@@ -1,6 +1,7 @@
 /** dpir-nvcc as CMake's CUDA compiler, and under ccache. */
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { findCuda } from "../../src/support/cuda-install.js";
 import { findOnPath } from "../../src/support/search-path.js";
 import { commandPath, hasToolkit } from "../support/index.js";
 import { nvccProject, PROGRAM } from "./project.js";
@@ -21,6 +22,23 @@ test.skipIf(!hasToolkit)("CMake takes it for nvcc", () => {
   const { stdout } = tool("cmake", `-B build -G Ninja -DCMAKE_CUDA_COMPILER=${compiler}`);
   expect(stdout).toMatch(/The CUDA compiler identification is NVIDIA \d+\.\d+\.\d+/);
   expect(tool("cmake", "--build build", { DPIR_FLAGS: "--dpir-remarks" }).stdout).toContain("[remove-launches]");
+  expect(simulate("build/app")).toBe("1024\n");
+});
+
+test.skipIf(!hasToolkit)("so does CMake's old FindCUDA, which reads its lists of headers", () => {
+  const { tool, simulate, text } = nvccProject({
+    ...PROGRAM,
+    "CMakeLists.txt": `cmake_minimum_required(VERSION 3.10)
+      project(demo CXX)
+      find_package(CUDA REQUIRED)
+      set(CUDA_SEPARABLE_COMPILATION ON)
+      cuda_add_executable(app count.cu main.cpp OPTIONS -DNESTED --dpir-fallback=off)
+      target_link_libraries(app \${CUDA_cudadevrt_LIBRARY})`,
+  });
+  const toolkit = `-DCUDA_TOOLKIT_ROOT_DIR=${findCuda()?.root} -DCUDA_USE_STATIC_CUDA_RUNTIME=OFF`;
+  tool("cmake", `-B build -G Ninja ${toolkit}`, { CUDA_NVCC_EXECUTABLE: compiler });
+  tool("cmake", "--build build");
+  expect(text("build/CMakeFiles/app.dir/app_generated_count.cu.o.depend")).toMatch(/^ +"\/[^:]*\/count\.cu"$/m);
   expect(simulate("build/app")).toBe("1024\n");
 });
 

@@ -17,14 +17,18 @@ describe.skipIf(!hasToolkit)("with a toolkit", () => {
   });
 
   test("-dc, -lib and -dlink; and a library may stand before its user", () => {
-    const { nvcc, tool, simulate } = nvccProject(PROGRAM);
+    const { nvcc, tool, simulate, text } = nvccProject(PROGRAM);
     expect(nvcc("-dc -DNESTED count.cu --dpir-remarks").stderr).toContain("[remove-launches]");
     nvcc("-lib count.o -o libcount.a");
-    nvcc("-L. -lcount main.cpp");
+    nvcc("-L. -lcount main.cpp -Xlinker -lcudart");
     expect(simulate()).toBe("1024\n");
     nvcc("-dlink libcount.a -o device.o");
     tool("g++", `main.cpp device.o libcount.a ${libraries} -o second`);
     expect(simulate("./second")).toBe("1024\n");
+    nvcc("-dlink -cubin count.o");
+    nvcc("-dlink -fatbin count.o");
+    expect(text("a_dlink.cubin")).toMatch(/^.ELF.*_Z3topv/s);
+    expect(findFatbins(Buffer.from(text("a_dlink.fatbin"), "latin1"))).toMatchObject([[{ isPtx: false }]]);
   });
 
   test("-shared", () => {
@@ -44,6 +48,14 @@ describe.skipIf(!hasToolkit)("with a toolkit", () => {
     const images = findFatbins(Buffer.from(text("count.fatbin"), "latin1")).flat();
     expect(images.map(({ arch, isPtx }) => `${arch}${isPtx ? " PTX" : ""}`)).toEqual(["sm_80", "sm_86", "sm_80 PTX"]);
     expect(text("count.fatbin")).toContain("--maxrregcount=40");
+  });
+
+  test("a family's architecture", () => {
+    const { nvcc, text } = nvccProject({
+      "a.cu": "#ifdef __CUDA_ARCH__\n__device__ int family = __CUDA_ARCH_FAMILY_SPECIFIC__;\n#endif",
+    });
+    nvcc("-dc -gencode arch=compute_100f,code=sm_103 a.cu --dpir-fallback=off");
+    expect(text("a.o")).toMatch(/\.target sm_100f.*family = 1000;/s);
   });
 
   test("the runtime is shared unless it is asked for static", () => {
@@ -96,7 +108,7 @@ describe("with no toolkit", () => {
       false,
     );
     expect(nvcc("-E a.cu -arch=sm_86").stdout).toContain("int arch = 860 + 13;");
-    expect(nvcc("-MM a.cu -odir obj").stdout).toMatch(/^obj\/a.o: a.cu.* d.h.* h.h/s);
+    expect(nvcc("-MM a.cu -odir obj").stdout).toMatch(/^obj\/a.o : a.cu.* d.h.* h.h/s);
   });
 
   test("--dryrun lists the steps and writes nothing", () => {

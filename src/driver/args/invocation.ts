@@ -53,6 +53,8 @@ export interface Invocation {
   stage: Stage;
   /** What the last stage makes, if not an executable, a shared library or a cubin. */
   product?: "device-link" | "archive" | "fatbin";
+  /** What a device link writes, if not an object. */
+  linkedCode?: "cubin" | "fatbin";
   inputs: (Source | LinkerArgument)[];
   output?: string;
   /** Where outputs go that are not named. */

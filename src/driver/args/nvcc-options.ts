@@ -61,8 +61,7 @@ const arithmetic =
   (value, command) => {
     command.arithmetic[key] = value === "true";
   };
-const deviceOnly = (flag: string): Action => same("--cuda-device-only", flag);
-const product = (kind: Invocation["product"]): Action => set((it) => Object.assign(it, { product: kind }));
+const object: Action = (_, { held }) => void held.set("compile", []);
 const relocatable = (isRelocatable?: boolean): Action =>
   set((it, value) => Object.assign(it, { isRelocatable: isRelocatable ?? value === "true" }));
 
@@ -82,24 +81,24 @@ const WARNING_KINDS = `all-warnings|cross-execution-space-call|default-stream-la
 
 /** What to do, and with which files. */
 const STEERING: Row[] = [
-  ["compile c", same("-c")],
-  ["device-c dc", all(same("-c"), relocatable(true)), "use -c"],
-  ["device-w dw", all(same("-c"), relocatable(false))],
-  ["device-link dlink", product("device-link"), "use --dpir-device-link"],
+  ["compile c", hold],
+  ["device-c dc", all(object, relocatable(true)), "use -c"],
+  ["device-w dw", all(object, relocatable(false))],
+  ["device-link dlink", hold, "use --dpir-device-link"],
   ["link", hold],
-  ["lib", product("archive")],
+  ["lib", hold],
   ["run", hold],
-  ["ptx", deviceOnly("-S")],
-  ["cubin", deviceOnly("-c")],
-  ["fatbin", all(deviceOnly("-c"), product("fatbin"))],
-  ["preprocess E", deviceOnly("-E")],
+  ["ptx", hold],
+  ["cubin", hold],
+  ["fatbin", hold],
+  ["preprocess E", hold],
   ["generate-dependencies M", same("-M")],
   ["generate-nonsystem-dependencies MM", same("-MM")],
   ["generate-dependencies-with-compile MD", same("-MD")],
   ["generate-nonsystem-dependencies-with-compile MMD", same("-MMD")],
   ["dependency-output MF <>", valued("-MF")],
   ["generate-dependency-targets MP", same("-MP")],
-  ["dependency-target-name MT <>", valued("-MT")],
+  ["dependency-target-name MT <>", hold],
   ["output-file o <>", valued("-o")],
   ["output-directory odir <>", set((it, outputDirectory) => Object.assign(it, { outputDirectory }))],
   ["x <c|c++|cu>", hold],
@@ -148,14 +147,14 @@ const COMPILING: Row[] = [
   ["std <>", valued("-std=")],
   ["compiler-bindir ccbin <>", hold],
   ["compiler-options Xcompiler <,>", hold, "give the host compiler's options directly"],
-  ["optimize O <>", set((it, level) => it.hostFlags.push(`-O${level}`))],
+  ["optimize O <>", hold],
   ["debug g", host("-g")],
   ["profile pg", host("-pg")],
   ["no-exceptions noeh", host("-fno-exceptions")],
   ["device-debug G", hold],
   ["dopt <on>", hold],
   // Clang allows these anyway, but libraries test the macros.
-  ["expt-relaxed-constexpr", same("-D__CUDACC_RELAXED_CONSTEXPR__")],
+  ["expt-relaxed-constexpr relaxed-constexpr", same("-D__CUDACC_RELAXED_CONSTEXPR__")],
   ["extended-lambda", same("-D__CUDACC_EXTENDED_LAMBDA__")],
   ["expt-extended-lambda", same("-D__CUDACC_EXTENDED_LAMBDA__")],
   ["generate-line-info lineinfo", hold, "use -gline-tables-only"],
@@ -172,7 +171,7 @@ const COMPILING: Row[] = [
   ["prec-sqrt <true|false>", arithmetic("hasPreciseRoot")],
   ["fmad <true|false>", arithmetic("contracts")],
   ["ptxas-options Xptxas <,>", toTool("ptxasFlags"), "use -Xcuda-ptxas"],
-  ["maxrregcount <>", set((it, count) => it.ptxasFlags.push(`--maxrregcount=${count}`))],
+  ["maxrregcount <>", hold],
   ["entries e <,>", set((it, name) => it.ptxasFlags.push(`--entry=${name}`))],
   ["resource-usage res-usage", set((it) => [it.ptxasFlags, it.nvlinkFlags].map((flags) => flags.push("--verbose")))],
   ["device-stack-protector <true|false>", set((it, on) => it.ptxasFlags.push(`--device-stack-protector=${on}`))],
@@ -183,7 +182,7 @@ const COMPILING: Row[] = [
 const IGNORED = `
   objdir-as-tempdir objtemp; allow-unsupported-compiler; libdevice-directory ldir <>; target-directory target-dir <>;
   use-local-env; force-cl-env-setup; optimization-info opt-info <,>; Ofast-compile Ofc <>; gen-opt-lto;
-  no-host-device-initializer-list nohdinitlist; no-host-device-move-forward nohdmoveforward;
+  no-host-device-initializer-list nohdinitlist; no-host-device-move-forward nohdmoveforward; cuda-api-version <>; nvvm-version <>;
   machine m <64>; m64; static-global-template-stub <true|false>;
   device-entity-has-hidden-visibility <true|false>; dont-use-profile noprof; threads t <>; split-compile <>;
   split-compile-extended <>; fdevice-syntax-only; input-drive-prefix idp <>; dependency-drive-prefix ddp <>;
@@ -191,7 +190,7 @@ const IGNORED = `
   restrict; Wdefault-stream-launch; Wmissing-launch-bounds; Wext-lambda-captures-this; Wno-deprecated-gpu-targets;
   Werror <${WARNING_KINDS},>; no-compress; compress-mode <>; display-error-number err-no;
   no-display-error-number no-err-no; diag-error <,>; diag-suppress <,>; diag-warn <,>; brief-diagnostics brief-diag <>;
-  jump-table-density jtd <>; relocatable-ptx reloc-ptx; frandom-seed <>; jobserver; cudafe-options Xcudafe <,>; Xcicc <,>`;
+  jump-table-density jtd <>; relocatable-ptx reloc-ptx; frandom-seed <>; jobserver; cudafe-options Xcudafe <,>; cicc-options Xcicc <,>`;
 
 const REFUSED: [syntax: string, why: string][] = [
   ["cuda", "there is no host C++ to write, as clang compiles CUDA whole"],
@@ -228,7 +227,7 @@ export function findNvccOption(arg: string): { option: NvccOption; joined?: stri
   const [, name, afterEquals] = /^--?([^=]+)(?:=(.*))?$/s.exec(arg) ?? [];
   const named = byName.get(name);
   if (named && (named.takes || afterEquals === undefined)) return { option: named, joined: afterEquals };
-  const [, letter, joined] = /^-([DUIlL]|O(?=[0-3sgz]$|fast$)|t(?=\d+$))(.+)$/s.exec(arg) ?? [];
+  const [, letter, joined] = /^-([DUIlL]|O(?=(?:\d+|[sgz]|fast)$)|t(?=\d+$))(.+)$/s.exec(arg) ?? [];
   const option = byName.get(letter);
   return option && { option, joined };
 }

@@ -1,5 +1,5 @@
 /** Reads a command line of nvcc. nvcc-options.ts has the meaning of each option, and this file their grammar. */
-import { extname, resolve } from "node:path";
+import { extname, join, resolve } from "node:path";
 import { DpirError, UsageError } from "../../support/errors.js";
 import { readText } from "../../support/text.js";
 import { parseArguments, takesValue } from "./clang.js";
@@ -20,6 +20,21 @@ export interface NvccLine {
 /** What the host compiler's preprocessor makes of these, nvcc's device side sees too. */
 const PREPROCESSING =
   /^(-[DUI]|-(include|imacros|isystem|iquote|idirafter|std=|stdlib=|nostdinc|pthread$)|--sysroot|-f(un)?signed-char)/;
+/** These define macros there too, which may decide a structure's alignment or its members. */
+const DEFINES_MACROS =
+  /^-(m(arch=|cpu=|(no-)?(sse|ssse|avx|amx|fma|f16c|bmi|popcnt|lzcnt|aes|pclmul|sha$|cx16))|f(no-)?(exceptions|rtti)$)/;
+/** GCC passes over a standard of C when it compiles C++, and clang does not. */
+export const C_STANDARD = /^-std=(c\d|gnu\d|iso9899)/;
+/** Of those that a command names, the first in this list counts. */
+const PHASES: [name: string, clang: string[], product?: Invocation["product"]][] = [
+  ["preprocess", ["--cuda-device-only", "-E"]],
+  ["ptx", ["--cuda-device-only", "-S"]],
+  ["cubin", ["--cuda-device-only", "-c"]],
+  ["fatbin", ["--cuda-device-only", "-c"], "fatbin"],
+  ["compile", ["-c"]],
+  ["device-link", [], "device-link"],
+  ["lib", [], "archive"],
+];
 const LANGUAGES: Record<string, string> = { c: "c", "c++": "c++", cu: "cuda" };
 const LINKER_INPUT = /\.(o|obj|a|lib|so(\.[\d.]+)?)$/;
 
@@ -52,6 +67,12 @@ export function parseNvccArguments(args: readonly string[], { isLenient = false 
   const reader = new NvccReader(isLenient);
   for (let index = 0; index < args.length; ) index += reader.read(args[index], args[index + 1]);
   return reader.finish();
+}
+
+/** nvcc takes any number. Clang warns of those above 3, which mean 3. */
+function hostLevel(level: string): string {
+  if (!/^(\d+|[sgz]|fast)$/.test(level)) throw new UsageError(`'-O' takes a number, not '${level}'`);
+  return `-O${Number(level) > 3 ? 3 : level}`;
 }
 
 class NvccReader implements NvccCommand {
@@ -126,14 +147,23 @@ class NvccReader implements NvccCommand {
     if (problems.length > 0) throw new UsageError([...new Set(problems)].join("\n  "));
 
     const stream = this.all("default-stream").at(-1)?.replace("null", "legacy");
-    const own = [...this.clang, ...(stream ? [`-fgpu-default-stream=${stream}`] : [])];
+    // With -dlink, these two are not phases: they say what that one writes.
+    const linkedCode = (["cubin", "fatbin"] as const).find((name) => held.has("device-link") && held.has(name));
+    const phases = PHASES.filter(([name]) => held.has(name) && !(linkedCode && name.endsWith("bin")));
+    const [[, phase = [], product] = []] = phases;
+    const own = [...this.clang, ...phase, ...(stream ? [`-fgpu-default-stream=${stream}`] : [])];
     const invocation = parseArguments([...own, ...(isLenient ? unknown : []), ...this.inputs()]);
     invocation.isRelocatable = false;
     if (invocation.stage === "dependencies") invocation.side = "both";
+    else Object.assign(invocation, { product, linkedCode });
     for (const change of this.changes) change(invocation);
     const hostWords = [...this.words("compiler-options"), ...(isLenient ? [] : unknown)];
     this.addHostWords(invocation, hostWords);
+    invocation.hostFlags.push(...this.all("optimize").slice(-1).map(hostLevel));
     this.addDeviceOptions(invocation);
+    const { dependencies, outputDirectory } = invocation;
+    for (const name of this.all("dependency-target-name").slice(-1))
+      dependencies?.args.push("-MT", outputDirectory ? join(outputDirectory, name) : name);
     const linkerWords = this.words("linker-options").flatMap((word) => ["-Xlinker", word]);
     if (linkerWords.length > 0) invocation.inputs.push({ kind: "linker", args: linkerWords });
     for (const name of this.all("library")) invocation.inputs.push({ kind: "linker", args: [`-l${name}`] });
@@ -166,13 +196,14 @@ class NvccReader implements NvccCommand {
     });
   }
 
-  private addHostWords({ flags, hostFlags, inputs }: Invocation, words: readonly string[]): void {
+  private addHostWords({ flags, hostFlags, deviceFlags, inputs }: Invocation, words: readonly string[]): void {
     for (let index = 0; index < words.length; ) {
       const option = words.slice(index, index + (takesValue(words[index]) ? 2 : 1));
       index += option.length;
       if (/^(-l|-Wl,|-Xlinker$)/.test(option[0])) inputs.push({ kind: "linker", args: option });
-      else (PREPROCESSING.test(option[0]) ? flags : hostFlags).push(...option);
+      else (PREPROCESSING.test(option[0]) && !C_STANDARD.test(option[0]) ? flags : hostFlags).push(...option);
     }
+    deviceFlags.push(...hostFlags.filter((flag) => DEFINES_MACROS.test(flag)));
   }
 
   /** -O and -g are the host's. Device code is optimised unless -G says otherwise. */
@@ -183,6 +214,9 @@ class NvccReader implements NvccCommand {
     invocation.deviceFlags.push(...(isDebug ? ["-O0", "-g"] : ["-O3", ...(hasLines ? ["-gline-tables-only"] : [])]));
     if (held.has("device-debug")) invocation.flags.push("-D__CUDACC_DEBUG__");
     invocation.arithmetic = this.arithmetic;
+    // To nvcc 0 means no limit, and to ptxas the fewest that it can do with.
+    const registers = this.all("maxrregcount").at(-1) ?? "0";
+    if (Number(registers) !== 0) invocation.ptxasFlags.push(`--maxrregcount=${registers}`);
     if (!this.arithmetic.contracts) invocation.ptxasFlags.push("--fmad=false");
     // The simulator and the device link read the PTX, so it stays uncompressed.
     invocation.fatbinaryFlags.push(...this.words("fatbin-options").filter((word) => !/^--?compress/.test(word)));

@@ -14,7 +14,13 @@ import { DependencyRule } from "./dependencies.js";
 import { recover, SourceFailure } from "./fallback.js";
 import { attemptClang } from "./gcc-headers.js";
 import { takeGivenCode } from "./given-code.js";
-import { findHostCompiler, flagsForHostCompiler, versionMacros } from "./host-compiler.js";
+import {
+  findHostCompiler,
+  flagsForHostCompiler,
+  refuseInstrumentation,
+  versionMacros,
+  wrapperFlags,
+} from "./host-compiler.js";
 import { archive, link, linkOutput } from "./link.js";
 import { finishOpenMp, openMpArguments } from "./openmp.js";
 import { Workspace } from "./workspace.js";
@@ -43,14 +49,15 @@ export async function build(given: Invocation, hooks: BuildHooks): Promise<void>
     checkDistinct([["the output", output === "-" ? undefined : output]], files);
     const givenCode = takeGivenCode(invocation);
     check(invocation, hooks);
+    const hostCompiler = findHostCompiler(invocation);
     const context = {
       ...hooks,
       invocation,
       workspace,
       toolkit: findCuda() ?? null,
       clang,
-      flags,
-      hostCompiler: findHostCompiler(invocation),
+      flags: [...flags, ...wrapperFlags(invocation, hostCompiler)],
+      hostCompiler,
       givenCode,
     };
     await (invocation.stage === "link" ? compileAndLink(context) : compileEach(context));
@@ -74,8 +81,6 @@ function check(invocation: Invocation, hooks: BuildHooks): void {
   if (side === "device" && archs.length > 1 && !takesSeveral)
     throw new UsageError(`${nvcc ? "-ptx and -cubin take" : "--cuda-device-only takes"} one architecture at a time`);
   if (emitLlvm && stage === "link") throw new UsageError("-emit-llvm needs -c or -S");
-  if ((product === "device-link" || product === "archive") && stage !== "link")
-    throw new UsageError("-dlink and -lib cannot go with another phase, such as -c");
   const absent = files.find((file) => !existsSync(file));
   if (absent) throw new DpirError(`cannot read '${absent}': no such file or directory`);
   checkDistinct([...outputsOf(invocation), ...(hooks.otherOutputs ?? [])], [...files, ...(hooks.otherInputs ?? [])]);
@@ -150,10 +155,12 @@ async function compile(context: Context, source: Source, output: string): Promis
   const stem = parse(source.path).name;
   const writesNamedFile = invocation.output !== undefined && stage !== "dependencies" && stage !== "preprocess";
   const target = (writesNamedFile && invocation.output) || join(invocation.outputDirectory ?? "", `${stem}.o`);
-  const newRule = (): DependencyRule | undefined => dependencies && new DependencyRule(dependencies, target, workspace);
+  const newRule = (): DependencyRule | undefined =>
+    dependencies && new DependencyRule(dependencies, target, workspace, invocation.nvcc !== undefined);
   let rule = newRule();
   const text = source.path !== "-" ? undefined : workspace.dryRun ? new Uint8Array() : readFileSync(0);
   try {
+    if (source.language === "cuda") refuseInstrumentation(context);
     if (source.language !== "cuda") await passThrough(context, source, output, text, rule);
     else await new CudaUnit(context, source.path, text ?? readWhole(source.path), rule).build(output);
   } catch (error) {

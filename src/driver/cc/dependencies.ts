@@ -10,6 +10,8 @@ export class DependencyRule {
     private readonly request: DependencyRequest,
     private readonly target: string,
     private readonly workspace: Workspace,
+    /** nvcc puts a space before the colon, and CMake's FindCUDA looks for it. */
+    private readonly isSpaced = false,
   ) {}
 
   /** The arguments that make one run of clang add to the rule. With `only`, that run does nothing else. */
@@ -36,6 +38,6 @@ export class DependencyRule {
     const extra = this.request.extraFiles.map((file) => file.replace(/[ #]/g, "\\$&").replaceAll("$", "$$$$"));
     const files = [...new Set([...included, ...extra])];
     const phony = this.request.phonyTargets ? files.slice(1).map((file) => `${file}:\n`) : [];
-    return [`${parts[0][1]}: ${files.join(" \\\n  ")}\n`, ...phony].join("");
+    return [`${parts[0][1].trimEnd()}${this.isSpaced ? " " : ""}: ${files.join(" \\\n  ")}\n`, ...phony].join("");
   }
 }

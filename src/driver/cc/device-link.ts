@@ -3,8 +3,8 @@
 import { basename, dirname, join } from "node:path";
 import { computeCapability } from "../../ptx/architecture.js";
 import type { CudaToolkit } from "../../support/cuda-install.js";
-import { DpirError } from "../../support/errors.js";
-import { packagePath } from "../../support/files.js";
+import { DpirError, UsageError } from "../../support/errors.js";
+import { packagePath, readWhole } from "../../support/files.js";
 import { llvmTool } from "../../support/llvm-install.js";
 import { runTool } from "../../support/process.js";
 import { machinesOf } from "../args/invocation.js";
@@ -20,6 +20,7 @@ export async function deviceLink(context: Context, files: readonly DeviceFile[],
   checkDistinct(files);
   checkPieceFrees(files);
   const modules = workspace.privatePath(".inc");
+  if (invocation.linkedCode) return writeLinkedCode(context, files, modules, output);
   const stub = toolkit ? await linkForGpu(context, toolkit, files, modules) : listForSimulator(context, files, modules);
   const target = invocation.flags.filter((flag) =>
     /^--(target|sysroot|gcc-toolchain|gcc-install-dir)=|^-fcf-prot/.test(flag),
@@ -36,13 +37,28 @@ export async function deviceLink(context: Context, files: readonly DeviceFile[],
   await workspace.run(clang, [...args, "-c", "-o", output], { output });
 }
 
-/** The steps of `nvcc -dlink`. Returns the arguments that compile the toolkit's registration code. */
-async function linkForGpu(
+/** For a program that loads its device code itself, through the driver's API. */
+async function writeLinkedCode(
+  context: Context,
+  files: readonly DeviceFile[],
+  modules: string,
+  output: string,
+): Promise<void> {
+  const { workspace, toolkit, invocation } = context;
+  if (!toolkit) throw new DpirError(`-dlink -${invocation.linkedCode} needs a CUDA toolkit`);
+  const { cubins, fatbin } = await linkImages(context, toolkit, files, modules);
+  if (invocation.linkedCode === "cubin" && cubins.length > 1)
+    throw new UsageError("-cubin takes one architecture at a time");
+  if (!workspace.dryRun) workspace.write(output, readWhole(invocation.linkedCode === "cubin" ? cubins[0] : fatbin));
+}
+
+/** The steps of `nvcc -dlink`. Returns the paths of each machine's code, of their container, and of that as C. */
+async function linkImages(
   context: Context,
   toolkit: CudaToolkit,
   files: readonly DeviceFile[],
   modules: string,
-): Promise<string[]> {
+): Promise<{ cubins: string[]; fatbin: string; embedded: string }> {
   const { workspace, invocation } = context;
   const inputs = [
     ...files.map((file) => workspace.localName(file.path)),
@@ -50,17 +66,31 @@ async function linkForGpu(
     ...invocation.nvlinkFlags,
   ];
   const images: string[] = [];
+  const cubins: string[] = [];
   for (const arch of chooseArchitectures(machinesOf(invocation), files)) {
-    const cubin = basename(workspace.privatePath(".cubin"));
+    const path = workspace.privatePath(".cubin");
+    const cubin = basename(path);
+    cubins.push(path);
     const args = ["-m64", `--arch=${arch}`, `--register-link-binaries=${basename(modules)}`, ...inputs, "-o", cubin];
     await workspace.runCudaTool("nvlink", args);
     images.push(imageArgument({ arch, kind: "elf", file: cubin }));
   }
-  const embedded = basename(workspace.privatePath(".fatbin.c"));
+  const [fatbin, embedded] = [".fatbin", ".fatbin.c"].map((extension) => workspace.privatePath(extension));
   await workspace.runCudaTool("fatbinary", [
     ...["-64", "-link", "--cmdline=--compile-only", ...images],
-    ...["--create=linked.fatbin", `--embedded-fatbin=${embedded}`],
+    ...[`--create=${basename(fatbin)}`, `--embedded-fatbin=${basename(embedded)}`],
   ]);
+  return { cubins, fatbin, embedded };
+}
+
+/** Returns the arguments that compile the toolkit's registration code around the linked images. */
+async function linkForGpu(
+  context: Context,
+  toolkit: CudaToolkit,
+  files: readonly DeviceFile[],
+  modules: string,
+): Promise<string[]> {
+  const embedded = basename((await linkImages(context, toolkit, files, modules)).embedded);
   return [
     ...[`-DFATBINFILE="${embedded}"`, `-I${toolkit.includeDirectory}`, `-I${join(toolkit.root, "bin/crt")}`],
     // Where Debian's and Ubuntu's packages keep link.stub.

@@ -8,7 +8,7 @@ import type { DependencyRule } from "./dependencies.js";
 import { type Diagnostic, parseDiagnostics, rewriteDiagnostics } from "./diagnostics.js";
 import { SourceFailure } from "./fallback.js";
 import { attemptClang } from "./gcc-headers.js";
-import { hostFlagsForClang, installationArguments, isGccTuning, versionMacros } from "./host-compiler.js";
+import { gccTuning, hostFlagsForClang, installationArguments, versionMacros } from "./host-compiler.js";
 import { withManagedVariables } from "./managed-variables.js";
 import { MendedSources } from "./mended-sources.js";
 import { explain } from "./nvcc-dialect.js";
@@ -22,6 +22,15 @@ const PTX_90 = ["-ptx88", "+ptx90"].flatMap((feature) => ["-Xclang", "-target-fe
 
 /** Clang stops after twenty errors, and one mend may bring the next error to light. */
 const MOST_ROUNDS = 20;
+
+/** Clang has no family architectures, such as sm_100f. LLVM has, and the optimiser gives the module its own. */
+const forClang = (arch: string): string => arch.replace(/f$/, "");
+
+/** What the toolkit's headers test before they use the instructions of one architecture, or of its family. */
+function variantMacros(target: string): string[] {
+  const names = [...(target.endsWith("a") ? ["SPECIFIC"] : []), ...(/[af]$/.test(target) ? ["FAMILY_SPECIFIC"] : [])];
+  return names.map((name) => `-D__CUDA_ARCH_${name}__=${computeCapability(target) * 10}`);
+}
 
 export interface UnitSource {
   path: string;
@@ -133,7 +142,8 @@ export class FrontEnd {
     const ownIncludes = flags.some((flag) => /^(-nocudainc|-nogpuinc|--no-offload-inc)$/.test(flag));
     return [
       target === "host" ? "--cuda-host-only" : "--cuda-device-only",
-      ...(target === "host" ? this.unit.archs : [target]).map((arch) => `--cuda-gpu-arch=${arch}`),
+      ...(target === "host" ? this.unit.archs : [target]).map((arch) => `--cuda-gpu-arch=${forClang(arch)}`),
+      ...variantMacros(target),
       ...cudaArguments(toolkit, { withPrelude: !ownIncludes, isRelocatable: invocation.isRelocatable }),
       ...this.architectureList(),
       ...(target !== "host" && NEEDS_PTX_90.includes(computeCapability(target)) ? PTX_90 : []),
@@ -164,9 +174,9 @@ export class FrontEnd {
 
   /** Only those that tune GCC's own work. One that changes the meaning of code leaves the source to nvcc. */
   private dropUnknownFlags(diagnostics: string): boolean {
-    const unknown = this.context.invocation.hostFlags.filter(
-      (flag) => isGccTuning(flag) && !this.dropped.has(flag) && diagnostics.includes(`'${flag}'`),
-    );
+    const { invocation, hostCompiler } = this.context;
+    const named = invocation.hostFlags.filter((flag) => !this.dropped.has(flag) && diagnostics.includes(`'${flag}'`));
+    const unknown = gccTuning(named, hostCompiler);
     for (const flag of unknown) this.dropped.add(flag);
     return unknown.length > 0;
   }

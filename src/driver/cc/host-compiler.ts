@@ -6,7 +6,10 @@ import { DpirError } from "../../support/errors.js";
 import { runTool } from "../../support/process.js";
 import { findOnPath, isFile } from "../../support/search-path.js";
 import type { Invocation } from "../args/invocation.js";
+import { C_STANDARD } from "../args/nvcc.js";
+import { splitWords } from "../args/response-files.js";
 import type { Context } from "./context.js";
+import { SourceFailure } from "./fallback.js";
 
 /** With no toolkit, dpir's own headers declare this version's API. */
 export const ASSUMED_VERSION = { major: 13, minor: 0 } as const;
@@ -33,15 +36,10 @@ export function installationArguments({ hostCompiler, flags }: Context): string[
 }
 
 function askInstallation(compiler: string): string[] {
-  try {
-    const start = runTool(compiler, ["-print-file-name=crtbegin.o"]).stdout.toString().trim();
-    // Clang reads the target and the version from the folder's name.
-    const isUsual = isAbsolute(start) && isFile(start) && /\/gcc\/[^/]+\/\d[^/]*$/.test(resolve(dirname(start)));
-    return isUsual ? [`--gcc-install-dir=${resolve(dirname(start))}`] : [];
-  } catch (error) {
-    if (error instanceof DpirError) return [];
-    throw error;
-  }
+  const start = ask(compiler, ["-print-file-name=crtbegin.o"]).split("\n")[0];
+  // Clang reads the target and the version from the folder's name.
+  const isUsual = isAbsolute(start) && isFile(start) && /\/gcc\/[^/]+\/\d[^/]*$/.test(resolve(dirname(start)));
+  return isUsual ? [`--gcc-install-dir=${resolve(dirname(start))}`] : [];
 }
 
 /** What a compiler of C, such as `-ccbin gcc`, does not link by itself. */
@@ -71,13 +69,56 @@ export function flagsForHostCompiler({ flags, hostFlags }: Invocation, isC: bool
 /** The host's flags as clang is to get them. Code that GCC finds clean may draw clang's warnings, so those are no errors. */
 export function hostFlagsForClang({ hostFlags, nvcc }: Invocation): string[] {
   if (!nvcc) return hostFlags;
-  const kept = hostFlags.filter((flag) => !/^(-Werror|-pedantic-errors$|-shared$)/.test(flag));
+  const kept = hostFlags.filter(
+    (flag) => !/^(-Werror|-pedantic-errors$|-shared$)/.test(flag) && !C_STANDARD.test(flag),
+  );
+  // GCC's library for -fsanitize=undefined has no handler for this check.
+  if (kept.some((flag) => flag.startsWith("-fsanitize="))) kept.push("-fno-sanitize=function");
   return ["-Wno-unknown-warning-option", "-Wno-ignored-optimization-argument", ...kept];
 }
 
-/** Whether an option of GCC steers only its optimiser or its messages. */
-export function isGccTuning(flag: string): boolean {
-  return /^-f(no-)?(tree-|ipa-|loop-|opt-info|diagnostics-|var-tracking|graphite|sched|gcse|predictive|prefetch|peel|split-|unswitch|vect-|devirtualize|lifetime-dse|gnu-unique|concepts-diagnostics|analyzer|track-macro|lto-|fat-lto)/.test(
-    flag,
-  );
+/** GCC's own library supports what these insert, and would not link with clang's version of it. */
+const INSTRUMENTS = /^(--?coverage|-fprofile-arcs|-fprofile-(generate|use)(=.*)?|-fopenacc)$/;
+
+export function refuseInstrumentation({ invocation, hostCompiler = "clang" }: Context): void {
+  const flag = invocation.hostFlags.find((it) => INSTRUMENTS.test(it));
+  const hasHostCode = invocation.side !== "device" && invocation.stage !== "dependencies";
+  if (flag && hasHostCode && !basename(hostCompiler).includes("clang"))
+    throw new SourceFailure(new DpirError(`only GCC can compile host code with '${flag}'`), "");
+}
+
+/** Messages and dumps, and extensions of C++ that clang either has or refuses in the source. */
+const HARMLESS =
+  /^-f(no-)?(opt-info|diagnostics-|dump-|pretty-templates|track-macro|analyzer|lto-|fat-lto|gnu-unique|concepts|ext-numeric-literals)/;
+
+/** Those among options of GCC that steer only its optimiser or its messages. */
+export function gccTuning(flags: readonly string[], compiler: string | undefined): string[] {
+  const stem = (flag: string): string => flag.replace(/^-fno-/, "-f").replace(/=.*/s, "");
+  const help = flags.length > 0 && compiler ? ask(compiler, ["--help=optimizers"]) : "";
+  // The list also has some that guard the program or order its accesses.
+  const optimising = new Set(help.match(/(?<=^ {2})-f(?!harden|stack-|strict-volatile|live-patching)[\w-]+/gm));
+  return flags.filter((flag) => HARMLESS.test(flag) || optimising.has(stem(flag)));
+}
+
+/** The folders and macros that the host compiler adds by itself, if it is a wrapper such as mpicxx. */
+export function wrapperFlags({ inputs, nvcc }: Invocation, compiler: string | undefined): string[] {
+  const hasCuda = inputs.some((it) => it.kind === "source" && it.language === "cuda");
+  if (!compiler || !nvcc?.hostCompiler || !hasCuda) return [];
+  const options = /^COLLECT_GCC_OPTIONS=(.*)/m.exec(ask(compiler, ["-###", "-E", "-x", "c++", "/dev/null"]))?.[1];
+  const words = splitWords(options ?? "", `the options of '${compiler}'`);
+  return words.flatMap((word, at) => {
+    if (/^-([DUI]|isystem|iquote|idirafter|include)$/.test(word)) return [word, words[at + 1]];
+    return word === "-pthread" ? [word] : [];
+  });
+}
+
+/** All that a compiler prints, or nothing if it does not understand the question. */
+function ask(compiler: string, args: readonly string[]): string {
+  try {
+    const { stdout, stderr } = runTool(compiler, args);
+    return stdout.toString() + stderr;
+  } catch (error) {
+    if (error instanceof DpirError) return "";
+    throw error;
+  }
 }

@@ -19,8 +19,9 @@ const RUNTIME_LIBRARY = /^(?:-l|(?:.*\/)?lib)(cudart|cudart_static|cudadevrt|dpi
 /** Beyond this many characters, the linker's inputs go through a file. */
 const LONG_COMMAND = 100_000;
 
-export function linkOutput({ output, product, outputDirectory = "" }: Invocation): string {
-  return output ?? join(outputDirectory, product === "archive" ? "a.a" : product ? "a_dlink.o" : "a.out");
+export function linkOutput({ output, product, linkedCode, outputDirectory = "" }: Invocation): string {
+  const name = product === "archive" ? "a.a" : product ? `a_dlink.${linkedCode ?? "o"}` : "a.out";
+  return output ?? join(outputDirectory, name);
 }
 
 /** As with nvcc, there is no device link, and the members of an archive that is there already stay. */
@@ -43,7 +44,7 @@ export async function link(
   if (flags.includes("-r")) return hostLink(context, args, output);
 
   const named = new Set(args.flatMap((arg) => RUNTIME_LIBRARY.exec(arg)?.[1] ?? []));
-  const inputs = args.filter((arg) => !RUNTIME_LIBRARY.test(arg));
+  const inputs = args.filter((arg, at) => !RUNTIME_LIBRARY.test(arg === "-Xlinker" ? args[at + 1] : arg));
   const contents = readInputs(context, inputs, compiled);
   const needsDpir =
     named.has("dpir") || [...unresolvedSymbols(contents.files).keys()].some((name) => /dpir/.test(name));
@@ -56,7 +57,7 @@ export async function link(
       : [];
   if (invocation.product === "device-link") {
     if (pending.length > 0) return deviceLink(context, pending, output);
-    if (!invocation.nvcc) throw new DpirError("the inputs hold no device code to link");
+    if (!invocation.nvcc || invocation.linkedCode) throw new DpirError("the inputs hold no device code to link");
     // Makefiles ask for it of whole programs too, and expect an object.
     return void (await workspace.run(context.clang, ["-c", "-x", "c", "/dev/null", "-o", output], { output }));
   }

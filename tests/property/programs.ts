@@ -49,7 +49,7 @@ function siteOf(works: readonly Work[], vias: readonly ("direct" | "one" | "forg
     kind: of("site"),
     work: of(...works),
     frame: of("guarded", "guarded", "guarded", "early", "bare", "strided", "staged", "serial"),
-    detour: weighted([9, of("none")], [8, detour], [2, of("product")], [1, of("trap")]),
+    detour: weighted([9, of("none")], [8, detour], [2, of("product")], [2, of("carry")], [1, of("trap")]),
     via: of(...vias),
     queue: of("default", "default", "forget", "forget", "perThread"),
     cover: of("ceil", "ceil", "ceil", "exact", "one", "three"),

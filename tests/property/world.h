@@ -27,6 +27,8 @@ __host__ __device__ inline unsigned mix(unsigned x) {
   return x ^ (x >> 15);
 }
 
+__device__ unsigned salts[4] = {0x9e3779b9, 0x7f4a7c15, 0xbf58476d, 0x1ce4e5b9};
+
 inline unsigned *unset(size_t count) {
   unsigned *words;
   cudaMallocManaged(&words, count * sizeof(unsigned));

@@ -74,13 +74,29 @@ function remarksOf(source: string, stderr: string, programs: number): Set<string
   return ids;
 }
 
+/** The programs in which threads race to store one value. The checker may take that for a hand-over with no fence. */
+function racingIn(source: string): number[] {
+  return source
+    .split(/^namespace p\d+/m)
+    .slice(1)
+    .flatMap((text, at) => (/\bvisit\d+\(/.test(text) ? [at] : []));
+}
+
 /** How a run departs from the expected lines. A trap is a result like any other; every other report is a fault. */
-function departure(run: Output, expected: string[]): Pick<Problem, "message" | "suspects"> | undefined {
+function departure(
+  run: Output,
+  expected: string[],
+  racing: readonly number[] = [],
+): Pick<Problem, "message" | "suspects"> | undefined {
   const lines = run.stdout.split("\n");
   const wrong = expected.flatMap((line, at) => (line === lines[at] || line.includes("refused=") ? [] : [at]));
-  const reports = run.stderr.split(/^(?=\S)/m).filter((it) => it && !/\[(trap|stale-read)\]/.test(it));
-  const hasTrapped = run.stderr.includes("[trap]");
-  if (wrong.length === 0 && reports.length === 0 && (run.status === 0 || hasTrapped)) return undefined;
+  const isOwnRace = (report: string): boolean =>
+    report.includes("[missing-fence]") && racing.includes(namedIn(report)[0]);
+  const reports = run.stderr
+    .split(/^(?=\S)/m)
+    .filter((it) => it && !/\[(trap|stale-read)\]/.test(it) && !isOwnRace(it));
+  const isExcused = /\[(trap|missing-fence)\]/.test(run.stderr);
+  if (wrong.length === 0 && reports.length === 0 && (run.status === 0 || isExcused)) return undefined;
   const shown = wrong.slice(0, 1).map((at) => `expected: ${expected[at]}\nreceived: ${lines[at] ?? "nothing"}\n`);
   // After a crash, the programs that never ran are not to blame.
   const suspects = [...wrong.filter((at) => at < lines.length), ...namedIn(reports.join(""))];
@@ -120,7 +136,11 @@ export async function attempt(bench: Bench, programs: readonly Program[], build:
 
     const checked = (offset: number): string[] => ["--check", "--seed", String(build.schedule + offset)];
     for (const schedule of bench.validates ? [0, 1, 2].map(checked) : [[], checked(0)]) {
-      const found = departure(await simulate(bench.validates ? "plain" : "optimised", schedule), expected);
+      const found = departure(
+        await simulate(bench.validates ? "plain" : "optimised", schedule),
+        expected,
+        racingIn(source),
+      );
       if (!found) continue;
       const own = bench.validates
         ? found

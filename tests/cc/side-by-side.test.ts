@@ -1,8 +1,8 @@
-/** The host side and the architectures of a source are compiled at the same time, and nothing shows it. */
+/** What makes a compile quick, such as doing its sides at the same time, does not show in the results. */
 import { describe, expect, test } from "vitest";
 import { STAND_IN } from "../../src/driver/cc/embedding.js";
 import { llvmTool } from "../../src/support/llvm-install.js";
-import { dpir, succeeded, words } from "../support/index.js";
+import { dpir, hasToolkit, succeeded, words } from "../support/index.js";
 import { project } from "./project.js";
 
 /** With no headers to parse, a compile is quick. */
@@ -23,6 +23,21 @@ const eachSide = (directive: string): string => `
   #else
   #${directive} host
   #endif`;
+
+test.skipIf(!hasToolkit)("texture intrinsics are parsed only for a unit that turns out to call one", () => {
+  const { cc, text } = project(
+    {
+      "read.h": "template <class T> __device__ T read(cudaTextureObject_t from) { return tex1Dfetch<T>(from, 3); }",
+      "a.cu": `#include "read.h"\n__global__ void k(cudaTextureObject_t from, float *to) { *to = VALUE; }`,
+    },
+    true,
+  );
+  const runs = (value: string) =>
+    cc(`-v -O2 -S --cuda-device-only -DVALUE=${value} a.cu`).stderr.match(/"--cuda-device-only"/g);
+  expect(runs("1")).toHaveLength(1);
+  expect(runs("read<float>(from)")).toHaveLength(2);
+  expect(text("a.ptx")).toContain("tex.1d.v4.f32.s32");
+});
 
 describe("compiling side by side", () => {
   test("gives the same object and the same messages, in order, for any number of jobs", () => {

@@ -32,6 +32,9 @@ function variantMacros(target: string): string[] {
   return names.map((name) => `-D__CUDA_ARCH_${name}__=${computeCapability(target) * 10}`);
 }
 
+/** A guess from the main file's text, which saves a first run that fails. */
+const TEXTURE_CALL = /\b(tex|surf)([123]D|Cubemap)/;
+
 export interface UnitSource {
   path: string;
   text: Uint8Array;
@@ -47,6 +50,7 @@ export class FrontEnd {
   private sources: MendedSources;
   private rounds = 0;
   private hasManaged: boolean;
+  private hasTextures: boolean;
   /** The runs that were started ahead, by target. */
   private readonly started = new Map<string, { command: string[]; sent: string[]; result: Promise<StepResult> }>();
 
@@ -58,6 +62,8 @@ export class FrontEnd {
     this.sources = new MendedSources(context.toolkit?.root);
     // What a failed run of the preprocessor has printed cannot be taken back.
     this.hasManaged = context.invocation.stage === "preprocess" || Buffer.from(unit.text).includes("__managed__");
+    this.hasTextures =
+      context.invocation.stage === "preprocess" || TEXTURE_CALL.test(Buffer.from(unit.text).toString());
   }
 
   /** Runs clang for the host or for one architecture, again if a source could be mended. */
@@ -73,6 +79,7 @@ export class FrontEnd {
       const isCurrent = early && ahead?.sent.join("\0") === sent.join("\0");
       const { failure, diagnostics } = isCurrent ? early : await this.attempt(target, sent, args, output);
       if (failure && (this.dropUnknownFlags(diagnostics) || this.admitManaged(diagnostics))) continue;
+      if (failure && this.admitTextures(diagnostics)) continue;
       const complaints = parseDiagnostics(diagnostics);
       const key = ({ path, line }: Diagnostic): string => `${path}:${line}`;
       for (const it of complaints) if (it.isError && !firstWords.has(key(it))) firstWords.set(key(it), it.text);
@@ -133,6 +140,7 @@ export class FrontEnd {
     return [
       ...command.filter((word) => !this.dropped.has(word)),
       ...(this.hasManaged && command.includes("--cuda-host-only") ? ["-D__DPIR_MANAGED__"] : []),
+      ...(this.hasTextures ? [] : ["-D__DPIR_NO_TEXTURES__"]),
       ...this.sources.arguments,
     ];
   }
@@ -185,6 +193,13 @@ export class FrontEnd {
   private admitManaged(diagnostics: string): boolean {
     if (this.hasManaged || !diagnostics.includes("host code with __managed__ variables")) return false;
     this.hasManaged = true;
+    return true;
+  }
+
+  /** Clang's texture intrinsics are slow to parse, so a unit gets them only once it has called one. */
+  private admitTextures(diagnostics: string): boolean {
+    if (this.hasTextures || !diagnostics.includes("this unit needs the texture intrinsics")) return false;
+    this.hasTextures = true;
     return true;
   }
 

@@ -74,6 +74,7 @@ const STAGED = 0;
 /** The place of the last value to come back from a spill. */
 const RELOADED = 1;
 const WARP_OPERATIONS = new Set(["shfl", "vote", "match", "redux", "elect"]);
+const READ_ONLY_LOADS = new Set(["ldu", "tex", "tld4"]);
 const TRANSFERS = new Set(["bra", "brx", "call", "ret", "exit", "trap", "brkpt"]);
 
 /** Whether an instruction must be the first of its segment, so that the warp can wait for the right moment to run it. */
@@ -247,8 +248,8 @@ function describeAccess(operation: Operation, { instruction: { opcode, modifiers
   operation.site = access;
   operation.words = Math.ceil(bytes / 4);
   operation.isAsynchronous = opcode === "cp";
-  operation.isMovable = opcode.startsWith("ld") && !access?.strong;
-  operation.isReadOnly = opcode === "ldu" || modifiers.includes("nc") || modifiers.includes("const");
+  operation.isMovable = access ? access.kind === "load" && !access.strong : opcode === "ld";
+  operation.isReadOnly = READ_ONLY_LOADS.has(opcode) || modifiers.includes("nc") || modifiers.includes("const");
 }
 
 /** Places for the registers that some segment reads before it writes them. */

@@ -23,8 +23,8 @@ typedef struct {
   uint64_t payloadSize, value, extra;
 } ReplyHeader;
 
-// In place of an error: this is no reply yet, but a task to perform first.
-enum { kTask = -1 };
+// In place of an error: this is no reply yet, but a task to perform first. dpir-sim waits to hear of the one kind only.
+enum { kAwaitedTask = -1, kLastTask = -2 };
 
 // Recursive, since a graph's host function runs inside a request and may make calls, if only to be refused.
 static pthread_mutex_t lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
@@ -80,14 +80,15 @@ static void sendRequest(const Request *request) {
 static Reply exchange(const Request *request) {
   sendRequest(request);
   ReplyHeader reply;
-  for (receiveAll(&reply, sizeof reply); reply.error == kTask; receiveAll(&reply, sizeof reply)) {
+  for (receiveAll(&reply, sizeof reply); reply.error == kAwaitedTask || reply.error == kLastTask;
+       receiveAll(&reply, sizeof reply)) {
     Task task;
     receiveAll(&task, sizeof task);
     forward(reply.printedSize, stdout);
     cudaError_t callersError = lastError;
     if (!perform(&task, memory)) stop("cannot share registered memory with dpir-sim's device");
     lastError = callersError;
-    sendRequest(&(Request){"taskDone"});
+    if (reply.error == kAwaitedTask) sendRequest(&(Request){"taskDone"});
   }
   size_t kept = reply.payloadSize < request->outSize ? reply.payloadSize : request->outSize;
   receiveAll(request->out, kept);

@@ -116,3 +116,17 @@ FILL_API(cudaMemset2D, (void *to, size_t pitch, int value, size_t width, size_t 
          fill3D(target, BYTES(to, pitch, width, height), 1, 0))
 FILL_API(cudaMemset3D, (PitchedPointer to, int value, Triple extent),
          fill3D(target, BYTES(to.pointer, to.pitch, extent.x, extent.y), extent.z, to.pitch *to.height))
+
+// The attributes only allow a batch's sources to be read early or late, so each copy is made in stream order.
+static cudaError_t copyBatch(Target target, void *const *to, void *const *from, const size_t *sizes, size_t count) {
+  enum { kLegacyStream = 1, kInferred = 4 };
+  if (!to || !from || !sizes || !count || target.handle == kLegacyStream) return fail(kInvalidValue);
+  cudaError_t error = 0;
+  for (size_t i = 0; i < count && !error; i++) error = copy1D(target, to[i], from[i], sizes[i], kInferred);
+  return error;
+}
+
+STREAM_API(cudaMemcpyBatchAsync, _ptsz,
+           (void *const *to, void *const *from, const size_t *sizes, size_t count, void *attributes, size_t *starts,
+            size_t attributeCount, cudaStream_t stream),
+           copyBatch(IN_STREAM(stream), to, from, sizes, count))

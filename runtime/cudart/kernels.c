@@ -83,6 +83,7 @@ API cudaError_t __cudaPopCallConfiguration(dim3 *grid, dim3 *block, size_t *shar
 // A kernel's handle is the address of its host stub.
 API cudaError_t __cudaGetKernel(const void **handle, const void *kernel) { return *handle = kernel, 0; }
 API cudaError_t cudaGetKernel(const void **handle, const void *kernel) { return __cudaGetKernel(handle, kernel); }
+API cudaError_t cudaGetFuncBySymbol(const void **handle, const void *kernel) { return __cudaGetKernel(handle, kernel); }
 
 // `extra` is a list of keys and values that gives the arguments already packed.
 static int unpackExtra(char *buffer, size_t size, void **extra) {

@@ -58,6 +58,11 @@ API cudaError_t cudaGetChannelDesc(ChannelFormat *format, void *array) {
   return format ? cudaArrayGetInfo(format, NULL, NULL, array) : fail(kInvalidValue);
 }
 
+API cudaError_t cudaDeviceGetTexture1DLinearMaxWidth(size_t *width, const ChannelFormat *format, int device) {
+  enum { kMaxTexture1DLinearWidth = 69 };
+  return checkDevice(device) ?: QUERY(width, "deviceAttribute", kMaxTexture1DLinearWidth);
+}
+
 static cudaError_t createObject(uint64_t *object, const char *request, const void *resource, const void *sampler) {
   if (!object || !resource) return fail(kInvalidValue);
   Reply reply = call(

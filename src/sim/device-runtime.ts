@@ -9,12 +9,14 @@ import { formatPrintf } from "./printf.js";
 import { deviceAttribute, kernelAttributes } from "./properties.js";
 import { fault } from "./reports.js";
 import { RuntimeCall } from "./runtime-call.js";
-import { copyWork, fillWork, type Region } from "./transfers.js";
+import { boxInMemory, copyWork, fillWork, locateRegion, type Region, slicesOf } from "./transfers.js";
 import type { Path, Warp } from "./warp.js";
 
 /** Returns the call's result, where nothing means success. It may also `fail`. */
 type Routine = (call: RuntimeCall) => unknown;
 
+/** The size of a cudaMemcpy3DParms. */
+const COPY_3D_BYTES = 160;
 const HEAP_GRAIN = 16;
 const RUNTIME_VERSION = 13000;
 
@@ -114,6 +116,13 @@ export class DeviceRuntime {
       width: call.long(width),
       height: call.long(width + 1),
     });
+    // The checks follow what a grid moves row by row, so each slice of a box is a transfer of its own.
+    const slices = (memory: number[], position: number[], [width, height, depth]: number[]): Region[] => {
+      if (width * height * depth === 0) return [];
+      const box = boxInMemory(memory, position, { width, height, depth });
+      locateRegion(device.memory, box);
+      return slicesOf(box);
+    };
     const create: Routine = (call) => call.output(0, 8, launches.createHandle(call));
     const destroy: Routine = (call) => launches.destroyHandle(call, call.long(0));
     const record: Routine = (call) => launches.recordEvent(call, call.long(0), call.long(1));
@@ -140,6 +149,26 @@ export class DeviceRuntime {
         launches.enqueue(call, fillWork(device.memory, row(call.long(0), call.long(2)), call.word(1)), call.long(3)),
       cudaMemset2DAsync: (call) =>
         launches.enqueue(call, fillWork(device.memory, rows(call, 0, 3), call.word(2)), call.long(5)),
+      cudaMemcpy3DAsync: (call) => {
+        const record = call.bytes(call.long(0), COPY_3D_BYTES);
+        const fields = Array.from({ length: COPY_3D_BYTES / 8 }, (_, index) =>
+          Number(record.readBigUInt64LE(8 * index)),
+        );
+        const [width, height, depth] = fields.slice(16);
+        const [from, to] = [fields, fields.slice(8)].map(([array, x, y, z, start, pitch, , rows]) =>
+          array ? fail(CudaError.InvalidValue) : slices([start, pitch, rows], [x, y, z], [width, height, depth]),
+        );
+        for (const [z, slice] of to.entries())
+          launches.enqueue(call, copyWork(device.memory, slice, from[z]), call.long(1));
+      },
+      cudaMemset3DAsync: (call) => {
+        const [memory, extent] = [
+          [0, 1, 3].map((field) => call.long(0, field)),
+          [0, 1, 2].map((axis) => call.long(2, axis)),
+        ];
+        for (const slice of slices(memory, [0, 0, 0], extent))
+          launches.enqueue(call, fillWork(device.memory, slice, call.word(1)), call.long(3));
+      },
       cudaDeviceSynchronize: ({ warp }) => {
         if (warp.block.grid.depth >= device.limits[Limit.SyncDepth]) fail(CudaError.SyncDepthExceeded);
       },

@@ -27,9 +27,9 @@ export class RuntimeCall implements ThreadMemory {
     return this.memory.view.getUint32(this.argument(index), true);
   }
 
-  /** A pointer, a handle or a size. */
-  long(index: number): number {
-    return this.memory.read64(this.argument(index));
+  /** A pointer, a handle or a size, or one of those in a structure of them. */
+  long(index: number, field = 0): number {
+    return this.memory.read64(this.argument(index) + 8 * field);
   }
 
   dim3(index: number): Dim3 {

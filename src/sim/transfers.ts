@@ -18,6 +18,22 @@ export interface Box extends Region {
   depth: number;
 }
 
+/** A box at a position in a cudaPitchedPtr. The first axis is in bytes. */
+export function boxInMemory(
+  [start, pitch, rows]: readonly number[],
+  [x, y, z]: readonly number[],
+  size: Pick<Box, "width" | "height" | "depth">,
+): Box {
+  const { width, height, depth } = size;
+  if (height * depth > 1 && width > pitch) fail(CudaError.InvalidPitchValue);
+  if ((height * depth > 1 && x + width > pitch) || (z + depth > 1 && y + height > rows)) fail(CudaError.InvalidValue);
+  return { pointer: start + (z * rows + y) * pitch + x, pitch, slicePitch: pitch * rows, ...size };
+}
+
+export function slicesOf({ pointer, pitch, slicePitch, width, height, depth }: Box): Region[] {
+  return Array.from({ length: depth }, (_, slice) => ({ pointer: pointer + slice * slicePitch, pitch, width, height }));
+}
+
 function boxOf(region: Region): Box {
   return { slicePitch: 0, depth: 1, ...region };
 }

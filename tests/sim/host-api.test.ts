@@ -15,7 +15,6 @@ function expectFault(program: string, scenario: string, id: string, text: string
 
 describe.for(["graphs", "memory_api"])("%s", (name) => {
   test.for(RUNS)("works with '%s'", (options) => void expectPass(build(name), options));
-  test.skipIf(!hasToolkit)("works when nvcc builds it", () => void expectPass(byNvcc(name), "--check"));
 });
 
 test("frees that are still queued make room for an allocation", () => {
@@ -34,9 +33,17 @@ test("a graph's kernels count at each launch, and so do their children", () => {
 describe.skipIf(!hasToolkit)("with a toolkit", () => {
   const textures = () => buildExecutable(programPath("textures"), { flags: ["--dpir-none", "-w", "-std=c++17"] });
 
-  test("managed variables work", () => void expectPass(byNvcc("managed"), "--check"));
+  test("managed variables and the rarer calls work", () => void expectPass(byNvcc("rarer_calls"), "--check"));
   test.for(RUNS)("textures and surfaces work with '%s'", (options) => void expectPass(textures(), options));
-  test("they work when nvcc builds them", () => void expectPass(byNvcc("textures")));
+  test.for(["textures", ...thorough("graphs", "memory_api")])("nvcc's build of %s works", (name) => {
+    expectPass(byNvcc(name), "--check");
+  });
+
+  test("a fetch moves the sectors that a load would", () => {
+    const { kernels } = expectPass(textures(), "", ["childrenFetchAndZeroLiesOutside"]);
+    // Each of 8 rows stores 2 sectors. The reads are one word early: 2 sectors, five times 3, then 2, and none.
+    expect(kernels.find(({ name }) => name === "copyRow")?.memoryTransactions).toBe(16 + 19);
+  });
 
   test.for([
     ["_textureBeyondItsAllocation", "out-of-bounds", "at offset 32 of a 32-byte managed allocation"],

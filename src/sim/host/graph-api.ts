@@ -48,7 +48,7 @@ function putInStream(context: HostContext, operation: Operation, stream: number,
     captures.add(point, operation);
     return;
   }
-  const work = workOf(context, operation);
+  const work = workOf(context, operation, true);
   streams.enqueue(work, stream);
   if (waits || needsHost(operation)) streams.waitFor(work);
 }

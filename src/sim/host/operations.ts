@@ -5,7 +5,7 @@ import { checkShape, type Dim3, type Shape, volume } from "../limits.js";
 import { globalOffset, globalPointer } from "../memory/layout.js";
 import type { Allocation } from "../memory/memory.js";
 import { activeBlocks, processorCount } from "../properties.js";
-import { type Box, copyWork, fillWork, locateRegion, moving, rowByRow } from "../transfers.js";
+import { type Box, boxInMemory, copyWork, fillWork, locateRegion, moving, rowByRow } from "../transfers.js";
 import { Work } from "../work.js";
 import { packLongs, readLong } from "./channel.js";
 import { type HostContext, unsupported } from "./context.js";
@@ -100,8 +100,11 @@ export function needsHost(operation: Operation): boolean {
   return !isMapped(operation.to) || !isMapped(operation.from);
 }
 
-/** The work of one run. For a child graph and for a wait, which only give order, that is a marker. */
-export function workOf(context: HostContext, operation: Operation): Work {
+/**
+ * The work of one run. For a child graph and for a wait, which only give order, that is a marker.
+ * `isLast` says that this request queues nothing after it.
+ */
+export function workOf(context: HostContext, operation: Operation, isLast = false): Work {
   const { device, graphMemory } = context;
   switch (operation.type) {
     case NodeType.Kernel: {
@@ -113,7 +116,7 @@ export function workOf(context: HostContext, operation: Operation): Work {
       return grid;
     }
     case NodeType.Copy:
-      return copyOf(context, operation);
+      return copyOf(context, operation, isLast);
     case NodeType.Fill:
       return fillWork(device.memory, operation.to, operation.element);
     case NodeType.Host:
@@ -159,10 +162,7 @@ function readCopy({ device, arrays }: HostContext, record: Buffer): Operation {
     if (isEmpty(size)) return { pointer: start, pitch: size.width, slicePitch: 0, ...size };
     if (!array === !start) fail(CudaError.InvalidValue);
     if (array) return boxInArray(arrays.get(array), [x * elementSize, y, z], size);
-    if (height * depth > 1 && size.width > pitch) fail(CudaError.InvalidPitchValue);
-    if ((height * depth > 1 && x + size.width > pitch) || (z + depth > 1 && y + height > rows))
-      fail(CudaError.InvalidValue);
-    return { pointer: start + (z * rows + y) * pitch + x, pitch, slicePitch: pitch * rows, ...size };
+    return boxInMemory([start, pitch, rows], [x, y, z], size);
   });
   const needsTo = kind === HOST_TO_DEVICE || kind === DEVICE_TO_DEVICE;
   const needsFrom = kind === DEVICE_TO_HOST || kind === DEVICE_TO_DEVICE;
@@ -183,7 +183,11 @@ function readFill({ device }: HostContext, record: Buffer): Operation {
   return { type: NodeType.Fill, record, to, element: record.subarray(16, 16 + size) };
 }
 
-function copyOf({ device: { memory }, tasks }: HostContext, operation: OperationOf<NodeType.Copy>): Work {
+function copyOf(
+  { device: { memory }, tasks }: HostContext,
+  operation: OperationOf<NodeType.Copy>,
+  isLast: boolean,
+): Work {
   const { to, from } = operation;
   if (isEmpty(to)) return new Work();
   let work: Work;
@@ -191,7 +195,7 @@ function copyOf({ device: { memory }, tasks }: HostContext, operation: Operation
     if (isMapped(from)) locateRegion(memory, from);
     const overwrite = isMapped(to) ? rowByRow(memory, to, () => {}).action : undefined;
     work = new Work(() => {
-      tasks.copy(to, from);
+      tasks.copy(to, from, isLast);
       overwrite?.();
     });
   } else {

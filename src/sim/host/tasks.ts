@@ -12,7 +12,7 @@ enum Task {
   SharePages,
   UnsharePages,
 }
-const IS_TASK = -1;
+const [AWAITED_TASK, LAST_TASK] = [-1, -2];
 
 export class HostTasks {
   /** `answer` serves the calls that a host function makes. */
@@ -26,9 +26,10 @@ export class HostTasks {
     this.perform([Task.CallFunction, hostFunction, data, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
   }
 
-  copy(to: Box, from: Box): void {
+  /** With `isLast`, nothing that is queued follows the copy, which saves waiting for it. */
+  copy(to: Box, from: Box, isLast: boolean): void {
     const sides = [to, from].flatMap(({ pointer, pitch, slicePitch }) => [pointer, pitch, slicePitch]);
-    this.perform([Task.CopyBox, 0, 0, ...sides, to.width, to.height, to.depth]);
+    this.perform([Task.CopyBox, 0, 0, ...sides, to.width, to.height, to.depth], isLast);
   }
 
   /** Makes whole pages of the host's a second view of device memory, or ordinary memory again. */
@@ -36,9 +37,10 @@ export class HostTasks {
     this.perform([isShared ? Task.SharePages : Task.UnsharePages, 0, 0, host, 0, 0, device, 0, 0, size, 1, 1]);
   }
 
-  private perform(fields: (number | bigint)[]): void {
+  private perform(fields: (number | bigint)[], isLast = false): void {
     const { channel } = this;
-    channel.send({ error: IS_TASK, payload: packLongs(fields) }, this.printed.splice(0));
+    channel.send({ error: isLast ? LAST_TASK : AWAITED_TASK, payload: packLongs(fields) }, this.printed.splice(0));
+    if (isLast) return;
     for (let request = channel.receive(); request && request.name !== "taskDone"; request = channel.receive()) {
       channel.send(this.answer(request), []);
     }

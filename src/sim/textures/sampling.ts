@@ -10,7 +10,7 @@ const HALF = FORMATS.indexOf("f16");
 /** Returns the offset to read a texel of that size from, in place of `offset`. */
 export type TexelReader = (offset: number, size: number) => number;
 
-/** Makes one fetch at a time. It allocates nothing, since every lane comes through here. */
+/** Makes one fetch at a time. Every lane comes through here, so the operands and the result are kept in place. */
 export class Sampling {
   /** The coordinates. Beyond the fetch's dimensions, each is the index of a slice or a row. */
   readonly position = new Float64Array(3);
@@ -29,9 +29,10 @@ export class Sampling {
 
   /** With integer coordinates there is no filtering, and zero lies outside. */
   fetch(image: Image, sampler: Sampler): void {
-    const [x, y, z] = [this.position[0], this.position[1], this.position[2]];
-    const [width, height, depth] = image.extent;
-    if (x >= 0 && x < width && y >= 0 && y < height && z >= 0 && z < depth) this.texel(image, sampler, x, y, z);
+    const { position } = this;
+    let isInside = true;
+    for (let axis = 0; axis < 3; axis++) isInside &&= position[axis] >= 0 && position[axis] < image.extent[axis];
+    if (isInside) this.texel(image, sampler, position[0], position[1], position[2]);
     else this.result.fill(0);
   }
 

@@ -51,6 +51,7 @@ const signatures = {
   DisposeTargetMachine: ["void", "handle"],
   CreateTargetDataLayout: ["handle", "handle"],
   DisposeTargetData: ["void", "handle"],
+  SetTargetMachineAsmVerbosity: ["void", "handle", "int"],
   TargetMachineEmitToMemoryBuffer: ["int", "handle", "handle", "int", "out", "out"],
   CreatePassBuilderOptions: ["handle"],
   DisposePassBuilderOptions: ["void", "handle"],

@@ -3,7 +3,9 @@ import { DpirError } from "../support/errors.js";
 import { api } from "./api.js";
 import { takeBuffer, takeMessage } from "./context.js";
 import type { Fn } from "./globals.js";
+import { withInlinedAt } from "./inlined-at.js";
 import { type Handle, outSlots, readString } from "./library.js";
+import { hasLineTables } from "./line-tables.js";
 import type { Module } from "./module.js";
 
 const OPTIMISE_DEFAULT = 2;
@@ -58,12 +60,14 @@ export class Target {
   /** Code generation rewrites the IR that it reads, so pass a clone if the module is needed afterwards. */
   emitPtx(module: Module): string {
     const [message, buffer] = [outSlots(), outSlots()];
+    const hasLines = module.functions.some(hasLineTables);
+    api.SetTargetMachineAsmVerbosity(this.machine, Number(hasLines));
     if (api.TargetMachineEmitToMemoryBuffer(this.machine, module.handle, ASSEMBLY, message, buffer)) {
       throw new DpirError(`cannot emit PTX: ${takeMessage(message[0])}`);
     }
     const ptx = takeBuffer(Number(buffer[0])).toString("utf8");
     module.context.checkDiagnostics("cannot emit PTX");
-    return ptx.replace(/^\t\.file\t.*/gm, withOctalQuotes);
+    return (hasLines ? withInlinedAt(ptx) : ptx).replace(/^\t\.file\t.*/gm, withOctalQuotes);
   }
 }
 

@@ -60,3 +60,10 @@ test("quotes, backslashes and other characters in a path reach ptxas and the rep
   succeeded(dpir("dpir-cc", ["-O2", "-g", "--cuda-gpu-arch=sm_80", name], { cwd }));
   expect(dpir("dpir-sim", ["--check", "--", "./a.out"], { cwd }).stderr).toContain(`at ${join(cwd, name)}:1\n`);
 });
+
+test("the PTX says where a header's code was inlined, and has none of the comments that told", () => {
+  const ptx = ptxWith(["-gline-tables-only"]);
+  const own = /\.file\s+(\d+) .*bfs\.cu"/.exec(ptx)?.[1];
+  expect(ptx).toMatch(new RegExp(`\\.loc\\s+(?!${own} )[\\d ]+, function_name \\S+ inlined_at ${own} `));
+  expect(ptx).not.toMatch(/@\[|%bb\./);
+});

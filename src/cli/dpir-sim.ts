@@ -58,7 +58,7 @@ await runCommand("dpir-sim", async () => {
     .option("--mark <regex>", "report the share of modelled time in source files and functions that match", pattern)
     .option("--trace <file>", "write a timeline in the Chrome trace format")
     .option("--json <file>", "write the counters and reports as JSON")
-    .option("-q, --quiet", "do not print the table of counters, or the notes on children that share a stream")
+    .option("-q, --quiet", "do not print the table of counters, or the notes on a run that may well be right")
     .option("--ptx <file>", "run this PTX in place of the executable's own; may be repeated", collect)
     .option("--arch <sm_NN>", "be this device, and run the newest PTX that it allows", computeCapability)
     .option("--max-blocks <n>", "have room for only this many blocks at once", integerFrom(1))
@@ -112,7 +112,11 @@ await runCommand("dpir-sim", async () => {
       const message = `the trace is full, and leaves out ${trace.omitted} later spans`;
       process.stderr.write(formatReport({ severity: "note", id: "trace-full", message, details: [] }, colours));
     },
-    onReport: (report) => process.stderr.write(formatReport(report, colours)),
+    onReport: (report) => {
+      // A stale read is noted only as the likely cause of a failure.
+      const isAside = report.severity === "note" && report.id !== "stale-read";
+      if (!(flags.quiet && isAside)) process.stderr.write(formatReport(report, colours));
+    },
   });
   if (!flags.quiet && result.sharedStreams)
     for (const note of notesOn(result.sharedStreams)) process.stderr.write(formatReport(note, colours));

@@ -7,7 +7,7 @@ import { countLanes } from "./lanes.js";
 import { volume } from "./limits.js";
 import { alignUp, BlockField, OWNER_MASK, Stage, WARP_SIZE } from "./memory/layout.js";
 import { coordinates, fault } from "./reports.js";
-import { type Path, Warp } from "./warp.js";
+import { Path, Warp } from "./warp.js";
 import type { Grid, Stream, Work } from "./work.js";
 
 const BARRIERS = 16;
@@ -25,6 +25,8 @@ class Barrier {
   readonly gathered = new Int32Array(WARP_SIZE);
   /** The threads that it waits for, or 0 for all. */
   expected = 0;
+  /** Under --check: the first to arrive since it last completed, which may have gone on. */
+  first: Waiter | undefined = undefined;
 }
 
 export class Block {
@@ -90,7 +92,10 @@ export class Block {
       this.barriers[id] ??= new Barrier();
       const barrier = this.barriers[id];
       const waiter = { warp, path: part };
-      if (this.device.checker) this.checkArrival(barrier, waiter, expected);
+      if (this.device.checker) {
+        this.checkArrival(barrier, waiter, expected);
+        this.checkOperation(barrier, waiter);
+      }
       barrier.expected = expected;
       barrier.waiters.push(waiter);
       barrier.gathered[warp.index] |= part.mask;
@@ -175,6 +180,22 @@ export class Block {
     });
   }
 
+  /** PTX calls it unpredictable to mix a reduction with another operation on one active barrier. */
+  private checkOperation(barrier: Barrier, { warp, path }: Waiter): void {
+    barrier.first ??= { warp, path: new Path(path.segment, path.frame, path.mask) };
+    const { first } = barrier;
+    const [earlier, later] = [operationOf(first.path), operationOf(path)];
+    if (earlier.mode === later.mode || !(reduces(earlier) || reduces(later))) return;
+    const name = (operation: BarrierOperation): string =>
+      `barrier.${reduces(operation) ? "red." : ""}${operation.mode}`;
+    this.device.reportOnce(later, {
+      severity: "error",
+      id: "mixed-barrier",
+      message: `threads mix ${name(earlier)} and ${name(later)} on one barrier, and the result is unpredictable`,
+      details: [`${name(earlier)} by ${first.warp.describe(first.path)}`, `${name(later)} by ${warp.describe(path)}`],
+    });
+  }
+
   private update(barrier: Barrier, warp: Warp): void {
     const gathered = barrier.gathered[warp.index];
     if (gathered !== 0 && (warp.live & ~gathered) === 0) {
@@ -188,12 +209,13 @@ export class Block {
     const { arrived, expected } = barrier;
     if (arrived.length === 0 || arrived.length < (expected / WARP_SIZE || this.liveWarps)) return;
     barrier.arrived = [];
+    barrier.first = undefined;
     this.grid.kernel.counters.barriers++;
     const isReleased = (waiter: Waiter) => barrier.gathered[waiter.warp.index] === 0;
     const released = barrier.waiters.filter(isReleased);
     if (expected > 0) this.device.checker?.ordering.leave(released, barrier);
     else this.device.checker?.ordering.synchronizeBlock(this);
-    if (released.some(({ path }) => !["sync", "arrive"].includes(operationOf(path).mode))) this.reduce(released);
+    if (released.some(({ path }) => reduces(operationOf(path)))) this.reduce(released);
     this.release(barrier, isReleased);
   }
 
@@ -226,6 +248,10 @@ export class Block {
 
 function operationOf(path: Path): BarrierOperation {
   return path.segment.barrier as BarrierOperation;
+}
+
+function reduces({ mode }: BarrierOperation): boolean {
+  return mode !== "sync" && mode !== "arrive";
 }
 
 /** The same instruction, reached through the same calls. */

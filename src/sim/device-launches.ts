@@ -3,8 +3,8 @@ import { CudaError, fail } from "./cuda-errors.js";
 import type { Device } from "./device.js";
 import { privateSpaceOf } from "./faults.js";
 import type { Kernel } from "./kernel.js";
-import { checkShape, Limit, MAX_DEVICE_PARAMETER_BYTES, type Shape } from "./limits.js";
-import { globalPointer, OWNER_MASK } from "./memory/layout.js";
+import { type LaunchProblem, Limit, MAX_DEVICE_PARAMETER_BYTES, type Shape, shapeProblem } from "./limits.js";
+import { globalPointer, hex, OWNER_MASK } from "./memory/layout.js";
 import type { Allocation } from "./memory/memory.js";
 import { shortName } from "./reports.js";
 import type { RuntimeCall } from "./runtime-call.js";
@@ -27,9 +27,12 @@ export class DeviceLaunches {
     this.buffers.clear();
   }
 
-  getBuffer(size: number, kernel?: number, shape?: Shape): number {
+  getBuffer(call: RuntimeCall, size: number, kernel?: number, shape?: Shape): number {
     const { memory, scrambles } = this.device;
-    if (size > MAX_DEVICE_PARAMETER_BYTES) fail(CudaError.InvalidValue);
+    if (size > MAX_DEVICE_PARAMETER_BYTES) {
+      const reason = `its arguments take ${size} bytes, and the limit is ${MAX_DEVICE_PARAMETER_BYTES}`;
+      this.refuse(call, undefined, { error: CudaError.InvalidValue, rule: "arguments", reason });
+    }
     const buffer = memory.allocate(size, "parameters") ?? fail(CudaError.MemoryAllocation);
     if (scrambles) memory.scramble(buffer.offset, size);
     this.buffers.set(globalPointer(buffer.offset), { buffer, kernel, shape });
@@ -41,6 +44,13 @@ export class DeviceLaunches {
     return entry?.ptx.isKernel ? this.device.kernelOf(entry) : fail(CudaError.InvalidDeviceFunction);
   }
 
+  /** The kernel that a launch names. */
+  childAt(call: RuntimeCall, pointer: number): Kernel {
+    if (this.device.program.functionAt(pointer)?.ptx.isKernel) return this.kernelAt(pointer);
+    const reason = `${hex(pointer)} is not the device's address of a kernel`;
+    return this.refuse(call, undefined, { error: CudaError.InvalidDeviceFunction, rule: "kernel", reason });
+  }
+
   /** Without `kernel` and `shape`, those given with the buffer count. */
   launch(call: RuntimeCall, pointer: number, stream: number, kernel?: number, shape?: Shape): void {
     const prepared = this.buffers.get(pointer);
@@ -48,7 +58,7 @@ export class DeviceLaunches {
     try {
       const [entry, size] = [kernel ?? prepared?.kernel, shape ?? prepared?.shape];
       if (entry === undefined || !size || (pointer !== 0 && !prepared)) fail(CudaError.InvalidValue);
-      this.start(call, this.kernelAt(entry), size, prepared?.buffer, stream);
+      this.start(call, this.childAt(call, entry), size, prepared?.buffer, stream);
     } catch (error) {
       if (prepared) this.device.memory.free(prepared.buffer);
       throw error;
@@ -61,7 +71,7 @@ export class DeviceLaunches {
     const stream = handle === TAIL_STREAM ? undefined : this.streamOf(call, handle);
     work.origin = call.warp.block;
     const { checker } = this.device;
-    if (checker) work.knowledge = checker.ordering.snapshot(call.warp, call.lane);
+    checker?.enqueued(call, work, handle === TAIL_STREAM);
     checker?.sharedStreams.enqueued(call, work, stream === work.origin.defaultStream ? nameOfWork(work) : undefined);
     if (call.warp.timer) this.device.timing?.enqueuedByWarp(work, call.warp.timer);
     if (stream) graph.enqueue(work, stream, [other]);
@@ -101,9 +111,12 @@ export class DeviceLaunches {
     const { device } = this;
     const { graph } = device.scheduler;
     const parent = call.warp.block.grid;
-    const invalid = checkShape(kernel, shape);
-    if (invalid) fail(invalid);
-    if (parent.workspace) fail(CudaError.NotPermitted);
+    const problem = shapeProblem(kernel, shape);
+    if (problem) this.refuse(call, kernel, problem);
+    if (parent.workspace) {
+      const reason = "a grid that was launched cooperatively may not launch";
+      this.refuse(call, kernel, { error: CudaError.NotPermitted, rule: "cooperative", reason });
+    }
     if ((buffer?.size ?? 0) < kernel.parameterBytes) {
       this.misuse(
         call,
@@ -130,6 +143,11 @@ export class DeviceLaunches {
     kernel.counters.deviceLaunches++;
     this.peakPending = Math.max(this.peakPending, graph.pendingLaunches);
     this.maxDepth = Math.max(this.maxDepth, depth);
+  }
+
+  private refuse(call: RuntimeCall, kernel: Kernel | undefined, problem: LaunchProblem): never {
+    this.device.checker?.invalidLaunches.refused(call, kernel && nameOf(kernel), problem);
+    fail(problem.error);
   }
 
   private lose(call: RuntimeCall, kernel: Kernel, error: CudaError, id: string, reason: string): never {

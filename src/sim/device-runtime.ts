@@ -127,9 +127,9 @@ export class DeviceRuntime {
     const destroy: Routine = (call) => launches.destroyHandle(call, call.long(0));
     const record: Routine = (call) => launches.recordEvent(call, call.long(0), call.long(1));
     return {
-      cudaGetParameterBuffer: (call) => launches.getBuffer(call.long(1)),
+      cudaGetParameterBuffer: (call) => launches.getBuffer(call, call.long(1)),
       cudaGetParameterBufferV2: (call) =>
-        launches.getBuffer(launches.kernelAt(call.long(0)).parameterBytes, call.long(0), shapeAt(call, 1)),
+        launches.getBuffer(call, launches.childAt(call, call.long(0)).parameterBytes, call.long(0), shapeAt(call, 1)),
       cudaLaunchDevice: (call) => launches.launch(call, call.long(1), call.long(5), call.long(0), shapeAt(call, 2)),
       cudaLaunchDeviceV2: (call) => launches.launch(call, call.long(0), call.long(1)),
       cudaStreamCreateWithFlags: create,
@@ -177,13 +177,17 @@ export class DeviceRuntime {
 
   private queries(): Record<string, Routine> {
     const { device, launches } = this;
+    const lastError: Routine = (call) => {
+      device.checker?.invalidLaunches.errorRead(call);
+      return call.warp.lastErrors?.[call.lane];
+    };
     const maxActiveBlocks: Routine = (call) =>
       call.output(0, 4, occupancy(launches.kernelAt(call.long(1)), call.word(2), call.long(3)));
     return {
-      cudaPeekAtLastError: ({ warp, lane }) => warp.lastErrors?.[lane],
-      cudaGetLastError: ({ warp, lane }) => {
-        const error = warp.lastErrors?.[lane];
-        warp.lastErrors?.fill(0, lane, lane + 1);
+      cudaPeekAtLastError: lastError,
+      cudaGetLastError: (call) => {
+        const error = lastError(call);
+        call.warp.lastErrors?.fill(0, call.lane, call.lane + 1);
         return error;
       },
       cudaGetErrorName: (call) => this.constantText(errorText(call.word(0), false)),

@@ -115,7 +115,7 @@ export class Device {
     try {
       this.scheduler.run(isDone, slices);
       if (this.scheduler.graph.open > 0) return;
-      this.checker?.ordering.deviceIdle();
+      this.checker?.deviceIdle();
       this.textures.deviceIdle();
     } catch (error) {
       if (!(error instanceof DeviceFault)) throw error;
@@ -132,7 +132,7 @@ export class Device {
     this.program.resetVariables();
     this.runtime.reset();
     this.textures.reset();
-    this.checker?.ordering.deviceIdle();
+    this.checker?.deviceIdle();
     this.limits = this.initialLimits();
     this.stickyError = CudaError.Success;
   }

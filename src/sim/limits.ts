@@ -55,15 +55,55 @@ export function occupancy(kernel: Kernel, threads: number, dynamicShared: number
   return processorOccupancy(kernel.hardware, needs, threads, dynamicShared).blocks;
 }
 
-export function checkShape(kernel: Kernel, { grid, block, dynamicShared }: Shape): CudaError {
-  const fits = (size: Dim3, most: Dim3) => size.every((extent, axis) => extent > 0 && extent <= most[axis]);
+/** Why CUDA refuses a launch. */
+export interface LaunchProblem {
+  error: CudaError;
+  /** The same for all launches that break one limit. An "empty" launch has no threads to run. */
+  rule: string;
+  reason: string;
+}
+
+export function checkShape(kernel: Kernel, shape: Shape): CudaError {
+  return shapeProblem(kernel, shape)?.error ?? CudaError.Success;
+}
+
+export function shapeProblem(kernel: Kernel, { grid, block, dynamicShared }: Shape): LaunchProblem | undefined {
+  const { InvalidConfiguration, InvalidValue, LaunchOutOfResources } = CudaError;
+  const problem = (error: CudaError, rule: string, reason: string): LaunchProblem => ({ error, rule, reason });
+  const parts = [
+    { part: "grid", unit: "blocks", size: grid, most: MAX_GRID },
+    { part: "block", unit: "threads", size: block, most: MAX_BLOCK },
+  ];
+  for (const { part, unit, size } of parts) {
+    if (!size.includes(0)) continue;
+    const reason = `its ${part} has 0 ${unit} along ${"xyz"[size.indexOf(0)]}, and the least is 1`;
+    return problem(InvalidConfiguration, "empty", reason);
+  }
+  for (const { part, unit, size, most } of parts) {
+    const axis = size.findIndex((extent, index) => extent > most[index]);
+    if (axis < 0) continue;
+    const reason = `its ${part} has ${size[axis]} ${unit} along ${"xyz"[axis]}, and the limit is ${most[axis]}`;
+    return problem(InvalidConfiguration, `${part} ${axis}`, reason);
+  }
   const threads = volume(block);
-  if (!fits(grid, MAX_GRID) || !fits(block, MAX_BLOCK) || threads > MAX_THREADS_PER_BLOCK) {
-    return CudaError.InvalidConfiguration;
+  const tooMany = (error: CudaError, rule: string, limit: string): LaunchProblem =>
+    problem(error, rule, `its block has ${threads} threads, and ${limit}`);
+  if (threads > MAX_THREADS_PER_BLOCK)
+    return tooMany(InvalidConfiguration, "threads", `the limit is ${MAX_THREADS_PER_BLOCK}`);
+  if (kernel.requiredBlock?.some((extent, axis) => extent !== block[axis]))
+    return problem(
+      InvalidValue,
+      "required",
+      `its block is (${block}), and the kernel requires (${kernel.requiredBlock})`,
+    );
+  if (threads > kernel.declaredThreads)
+    return tooMany(InvalidValue, "bounds", `the kernel's __launch_bounds__ set a limit of ${kernel.declaredThreads}`);
+  const { staticShared, maxDynamicShared, maxThreads, registers } = kernel;
+  if (staticShared > SHARED_PER_BLOCK || dynamicShared > maxDynamicShared) {
+    const limit = staticShared > SHARED_PER_BLOCK ? SHARED_PER_BLOCK : staticShared + maxDynamicShared;
+    const reason = `it needs ${dynamicShared} bytes of dynamic and ${staticShared} of static shared memory, and the limit for both is ${limit}`;
+    return problem(InvalidValue, "shared", reason);
   }
-  if (threads > kernel.declaredThreads || kernel.requiredBlock?.some((extent, axis) => extent !== block[axis])) {
-    return CudaError.InvalidValue;
-  }
-  if (kernel.staticShared > SHARED_PER_BLOCK || dynamicShared > kernel.maxDynamicShared) return CudaError.InvalidValue;
-  return threads > kernel.maxThreads ? CudaError.LaunchOutOfResources : CudaError.Success;
+  if (threads <= maxThreads) return undefined;
+  return tooMany(LaunchOutOfResources, "registers", `with ${registers} registers for each the limit is ${maxThreads}`);
 }

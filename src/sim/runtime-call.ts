@@ -23,6 +23,11 @@ export class RuntimeCall implements ThreadMemory {
     this.site = path.segment.call as CallSite;
   }
 
+  /** The symbol that was called. */
+  get name(): string {
+    return `${this.site.callee}`;
+  }
+
   word(index: number): number {
     return this.memory.view.getUint32(this.argument(index), true);
   }

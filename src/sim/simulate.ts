@@ -92,7 +92,7 @@ export async function simulate(options: SimulationOptions): Promise<SimulationRe
     );
   }
   const programCode = status ?? 128 + (signal ? constants.signals[signal] : 0);
-  device.checker?.handOvers.finish(programCode !== 0 || device.stickyError !== 0);
+  device.checker?.finish(programCode !== 0 || device.stickyError !== 0);
 
   const kernels = [...device.kernels.values()].filter(
     ({ counters }) => counters.hostLaunches + counters.deviceLaunches > 0,

@@ -12,9 +12,10 @@ import type { Device } from "./device.js";
 import { countLanes, firstLane } from "./lanes.js";
 import { Limit, MAX_STACK_BYTES } from "./limits.js";
 import { alignUp, Cell, hex, Stage, WARP_SIZE } from "./memory/layout.js";
+import { withCallers } from "./places.js";
 import type { DeviceFunction } from "./program.js";
 import type { Random } from "./random.js";
-import { type DeviceFault, describePlace, describeThread, fault, shortName } from "./reports.js";
+import { type DeviceFault, describeThread, fault, shortName } from "./reports.js";
 import { stackAfterCall } from "./stack-limit.js";
 import type { WarpTimer } from "./timing/warp-timer.js";
 import { arriveAtWarpOperation, completeWarpOperations } from "./warp-operations.js";
@@ -50,7 +51,6 @@ export class Path {
 const SPIN_REPEATS = 16;
 /** A path that has kept others waiting for this many segments steps aside, in case it waits for them. */
 const PATIENCE = 1 << 20;
-const CALLERS_SHOWN = 4;
 
 export class Warp {
   /** Lanes that have not exited. */
@@ -206,11 +206,7 @@ export class Warp {
 
   /** Names the first of `lanes`, where it is, and the innermost calls that led there. */
   describe(path: Path, lanes = path.mask, place = path.segment.place): string {
-    const parts = [describeThread(this.block, this.firstThread + firstLane(lanes), place)];
-    for (let caller = path.frame.caller; caller && parts.length <= CALLERS_SHOWN; caller = caller.frame.caller) {
-      parts.push(describePlace(caller.segment.place));
-    }
-    return parts.join(", called from ");
+    return describeThread(this.block, this.firstThread + firstLane(lanes), withCallers(place, path.frame));
   }
 
   runnablePaths(): Path[] {

@@ -1,6 +1,7 @@
 /** Grids, copies and event markers, and the order between them: streams, children and tail launches. */
 import type { Block } from "./block.js";
 import { type Knowledge, merge, NOTHING } from "./check/clock.js";
+import type { Launch } from "./check/ordering.js";
 import type { StreamLaunch } from "./check/shared-streams.js";
 import type { Kernel } from "./kernel.js";
 import { type Shape, volume } from "./limits.js";
@@ -47,6 +48,8 @@ export class Grid extends Work {
   tailsStarted = 0;
   /** Under --check: what its blocks and children have done. */
   outcome: Knowledge = NOTHING;
+  /** Under --check: the launch from the device that made it. A tail launch takes its parent's. */
+  launch: Launch | undefined = undefined;
   /** Streams and events that its threads created, by handle. */
   handles: Map<number, Stream> | undefined = undefined;
 

@@ -82,7 +82,7 @@ function racingIn(source: string): number[] {
     .flatMap((text, at) => (/\bvisit\d+\(/.test(text) ? [at] : []));
 }
 
-/** How a run departs from the expected lines. A trap is a result like any other; every other report is a fault. */
+/** How a run departs from the expected lines. Traps and invalid launches are meant; every other report is a fault. */
 function departure(
   run: Output,
   expected: string[],
@@ -94,8 +94,8 @@ function departure(
     report.includes("[missing-fence]") && racing.includes(namedIn(report)[0]);
   const reports = run.stderr
     .split(/^(?=\S)/m)
-    .filter((it) => it && !/\[(trap|stale-read)\]/.test(it) && !isOwnRace(it));
-  const isExcused = /\[(trap|missing-fence)\]/.test(run.stderr);
+    .filter((it) => it && !/\[(trap|stale-read|invalid-launch)\]/.test(it) && !isOwnRace(it));
+  const isExcused = /\[(trap|missing-fence|invalid-launch)\]/.test(run.stderr);
   if (wrong.length === 0 && reports.length === 0 && (run.status === 0 || isExcused)) return undefined;
   const shown = wrong.slice(0, 1).map((at) => `expected: ${expected[at]}\nreceived: ${lines[at] ?? "nothing"}\n`);
   // After a crash, the programs that never ran are not to blame.

@@ -5,9 +5,9 @@
  * or a launch. When they race on purpose, as the threads of a graph search do, sooner or later they conflict with
  * nothing at all between them. So a pair is reported, at the end of the run, only if that never happened.
  */
-import { type Operand, type PtxVariable, visitOperand } from "../../ptx/parse-ast.js";
 import type { AccessSite } from "../compile/segment.js";
 import type { Device } from "../device.js";
+import { isTested } from "./uses.js";
 
 interface Pair {
   sites: number[];
@@ -70,25 +70,4 @@ function keyOf(a: number, b: number): number {
 
 function distinct(reports: string[][]): string[][] {
   return [...new Map(reports.map((details) => [details.join(), details])).values()].slice(0, MAX_REPORTS);
-}
-
-/** Whether a load's value may decide a branch. A volatile load that is tested is a poll, and needs no fence. */
-function isTested({ owner, instruction }: AccessSite): boolean {
-  const registersIn = (operands: Operand[]): PtxVariable[] => {
-    const found: PtxVariable[] = [];
-    for (const operand of operands)
-      visitOperand(operand, (part) => part.kind === "register" && found.push(part.register));
-    return found;
-  };
-  const tainted = new Set(registersIn(instruction.operands.slice(0, 1)));
-  for (const register of tainted) {
-    for (const { opcode, modifiers, operands } of owner.ptx.body ?? []) {
-      if (!registersIn(operands.slice(1)).includes(register)) continue;
-      // Once in a variable or an argument, it is out of sight.
-      if (opcode === "setp" || (opcode === "st" && !modifiers.includes("global") && !modifiers.includes("shared")))
-        return true;
-      if (opcode !== "st") for (const result of registersIn(operands.slice(0, 1))) tainted.add(result);
-    }
-  }
-  return false;
 }

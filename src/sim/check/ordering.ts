@@ -7,24 +7,53 @@
  * that is in a thread's causal clock and not in its ordered one was handed over without a fence.
  */
 import type { Block, Waiter } from "../block.js";
-import type { AccessSite } from "../compile/segment.js";
+import type { AccessSite, Place } from "../compile/segment.js";
 import { firstLane, forEachLane } from "../lanes.js";
 import { WARP_SIZE } from "../memory/layout.js";
 import type { BlockName } from "../reports.js";
 import type { Warp } from "../warp.js";
 import type { Grid } from "../work.js";
-import { advance, type Clock, join, joinCheaply, type Knowledge, merge, NOTHING, reaches } from "./clock.js";
+import {
+  advance,
+  type Clock,
+  EVERYONE,
+  joinCausal,
+  joinOrdered,
+  type Knowledge,
+  merge,
+  NOTHING,
+  reaches,
+} from "./clock.js";
 
 /** Each warp takes this many keys: one for each lane, and one each for the warp, its block and its grid. */
 const KEYS_PER_WARP = 64;
 const [WARP_KEY, BLOCK_KEY, GRID_KEY] = [32, 33, 34];
 
+interface GridClocks {
+  key: number;
+  start: Knowledge;
+  /** Whether a thread has read what another grid left at a location. If none has, the grid's key says all that they know. */
+  hasNews: boolean;
+}
+
 /** What is kept of a block for as long as its accesses may matter. */
 export interface BlockIdentity extends BlockName {
   firstKey: number;
-  gridKey: number;
+  gridClocks: GridClocks;
   /** When it last passed a barrier of all its threads. */
   barrierTime: number;
+  depth: number;
+  /** The launch from the device that made its grid. */
+  launch: Launch | undefined;
+  /** The first launch that it made, and the threads that have made any. Tail launches do not count. */
+  firstLaunch: Launch | undefined;
+  launchers: Set<number> | undefined;
+}
+
+export interface Launch {
+  thread: number;
+  time: number;
+  place: Place;
 }
 
 const perLane = (clock?: Clock): Clock[] => new Array<Clock>(WARP_SIZE).fill(clock);
@@ -34,6 +63,8 @@ export class WarpClocks {
   readonly causal: Clock[];
   /** Made when a lane first fences or reads a released location. */
   fencing: Fencing | undefined = undefined;
+  /** The lanes that have run each load from global memory. */
+  readonly loads = new Map<AccessSite, number>();
 
   /** A lane's key is `key` plus its number. */
   constructor(
@@ -58,6 +89,9 @@ interface Location {
   released: Clock;
   releasedInBlock: Map<BlockIdentity, Clock> | undefined;
   causal: Clock;
+  /** The grid that has written it, unless there were several that overlapped; and when. */
+  writer: GridClocks | undefined;
+  time: number;
 }
 
 export class Ordering {
@@ -67,14 +101,14 @@ export class Ordering {
   settled = 0;
   private blocks: BlockIdentity[] = [];
   private readonly asked = { clock: undefined as Clock, thread: 0, time: 0, answer: false };
-  private readonly gridKeys = new Map<Grid, number>();
+  private readonly grids = new Map<Grid, GridClocks>();
   private readonly locations = new Map<number, Location>();
   private readonly atBarriers = new WeakMap<object, Knowledge>();
 
   deviceIdle(): void {
     this.settled = this.now++;
     this.blocks = [];
-    this.gridKeys.clear();
+    this.grids.clear();
     this.locations.clear();
   }
 
@@ -92,12 +126,13 @@ export class Ordering {
     // The lanes of a warp tend to ask the same question in turn.
     const { asked } = this;
     if (asked.clock === clock && asked.thread === thread && asked.time === time) return asked.answer;
-    const { firstKey, gridKey } = this.blockOf(thread);
+    const { firstKey, gridClocks } = this.blockOf(thread);
     asked.clock = clock;
     asked.thread = thread;
     asked.time = time;
     asked.answer =
-      reaches(clock, gridKey, time) ||
+      reaches(clock, EVERYONE, time) ||
+      reaches(clock, gridClocks.key, time) ||
       reaches(clock, firstKey + BLOCK_KEY, time) ||
       reaches(clock, (thread & -KEYS_PER_WARP) + WARP_KEY, time) ||
       reaches(clock, thread, time);
@@ -106,9 +141,20 @@ export class Ordering {
 
   blockStarted({ grid, index, warps }: Block): void {
     const firstKey = this.blocks.length * KEYS_PER_WARP;
-    const gridKey = this.gridKeys.get(grid) ?? firstKey + GRID_KEY;
-    this.gridKeys.set(grid, gridKey);
-    const identity = { grid: { kernel: grid.kernel, shape: grid.shape }, index, firstKey, gridKey, barrierTime: 0 };
+    const gridClocks = this.grids.get(grid) ?? { key: firstKey + GRID_KEY, start: grid.knowledge, hasNews: false };
+    this.grids.set(grid, gridClocks);
+    const { kernel, shape, depth, launch } = grid;
+    const identity: BlockIdentity = {
+      grid: { kernel, shape },
+      index,
+      firstKey,
+      gridClocks,
+      barrierTime: 0,
+      depth,
+      launch,
+      firstLaunch: undefined,
+      launchers: undefined,
+    };
     for (const warp of warps) {
       warp.clocks = new WarpClocks(this.blocks.length * KEYS_PER_WARP, identity, grid.knowledge);
       this.blocks.push(identity);
@@ -116,12 +162,13 @@ export class Ordering {
   }
 
   blockFinished(block: Block): void {
+    if (!this.grids.get(block.grid)?.hasNews) return;
     for (const warp of block.warps) block.grid.outcome = merge(block.grid.outcome, gather(warp, -1));
   }
 
   gridEnded(grid: Grid): void {
-    grid.outcome = this.including(grid.outcome, this.gridKeys.get(grid) ?? 0, this.now++);
-    this.gridKeys.delete(grid);
+    grid.outcome = this.including(merge(grid.outcome, grid.knowledge), this.grids.get(grid)?.key ?? 0, this.now++);
+    this.grids.delete(grid);
   }
 
   /** All that a thread has done and seen, for work that it enqueues. */
@@ -131,6 +178,16 @@ export class Ordering {
 
   learn(warp: Warp, mask: number, knowledge: Knowledge): void {
     assign(warp, mask, merge(gather(warp, mask), knowledge));
+  }
+
+  /** Notes the launch that a thread is about to take its snapshot for. */
+  launching(warp: Warp, lane: number, place: Place): Launch {
+    const { key, block } = clocksOf(warp);
+    const launch = { thread: key + lane, time: this.now, place };
+    block.firstLaunch ??= launch;
+    block.launchers ??= new Set();
+    block.launchers.add(launch.thread);
+    return launch;
   }
 
   /** Threads that have exited count as having taken part, since the barrier does not wait for them. */
@@ -170,7 +227,10 @@ export class Ordering {
     const clocks = clocksOf(warp);
     const { seen, seenInBlock, released, releasedInBlock } = fencingOf(clocks);
     if (acquires) {
-      clocks.ordered[lane] = join(clocks.ordered[lane], join(seenInBlock[lane], blockScope ? undefined : seen[lane]));
+      clocks.ordered[lane] = joinOrdered(
+        clocks.ordered[lane],
+        joinOrdered(seenInBlock[lane], blockScope ? undefined : seen[lane]),
+      );
       seenInBlock[lane] = undefined;
       if (!blockScope) seen[lane] = undefined;
     }
@@ -180,38 +240,56 @@ export class Ordering {
   }
 
   strongRead(clocks: WarpClocks, lane: number, at: number, site: AccessSite): void {
-    const location = this.locations.get(at);
+    const location = this.locationFor(clocks, at);
     if (!location) return;
-    if (site.observes) clocks.causal[lane] = joinCheaply(clocks.causal[lane], location.causal);
+    const { gridClocks } = clocks.block;
+    if (location.writer !== gridClocks && (site.observes || location.released)) gridClocks.hasNews = true;
+    if (site.observes) clocks.causal[lane] = joinCausal(clocks.causal[lane], location.causal);
     const fromDevice = site.blockScope ? undefined : location.released;
     const fromBlock = location.releasedInBlock?.get(clocks.block);
     if (site.acquires) {
-      clocks.ordered[lane] = join(clocks.ordered[lane], join(fromDevice, fromBlock));
+      clocks.ordered[lane] = joinOrdered(clocks.ordered[lane], joinOrdered(fromDevice, fromBlock));
     } else if (fromDevice || fromBlock) {
       const { seen, seenInBlock } = fencingOf(clocks);
-      seen[lane] = join(seen[lane], fromDevice);
-      seenInBlock[lane] = join(seenInBlock[lane], fromBlock);
+      seen[lane] = joinOrdered(seen[lane], fromDevice);
+      seenInBlock[lane] = joinOrdered(seenInBlock[lane], fromBlock);
     }
   }
 
   strongWrite(clocks: WarpClocks, lane: number, at: number, site: AccessSite): void {
-    const kept = site.kind === "atomic" ? this.locations.get(at) : undefined;
-    const location = kept ?? { released: undefined, releasedInBlock: undefined, causal: undefined };
+    const kept = site.kind === "atomic" ? this.locationFor(clocks, at) : undefined;
+    const writer = clocks.block.gridClocks;
+    const location = kept ?? { released: undefined, releasedInBlock: undefined, causal: undefined, writer, time: 0 };
     if (!kept) this.locations.set(at, location);
     const [key, time] = [clocks.key + lane, this.now++];
-    location.causal = advance(joinCheaply(location.causal, clocks.causal[lane]), key, time);
+    location.time = time;
+    if (location.writer !== writer) location.writer = undefined;
+    location.causal = advance(joinCausal(location.causal, clocks.causal[lane]), key, time);
 
     const own = site.releases ? advance(clocks.ordered[lane], key, time) : undefined;
     const toBlock = own ?? clocks.fencing?.releasedInBlock[lane];
     if (!toBlock) return;
-    if (!site.blockScope) location.released = join(location.released, own ?? clocks.fencing?.released[lane]);
+    if (!site.blockScope) location.released = joinOrdered(location.released, own ?? clocks.fencing?.released[lane]);
     location.releasedInBlock ??= new Map();
-    location.releasedInBlock.set(clocks.block, join(location.releasedInBlock.get(clocks.block), toBlock));
+    location.releasedInBlock.set(clocks.block, joinOrdered(location.releasedInBlock.get(clocks.block), toBlock));
   }
 
   /** A plain write ends whatever was released through a location. */
   forget(at: number): void {
     this.locations.delete(at);
+  }
+
+  /** What a grid left at a location is no news to one that started after its end, and gives way to that one's start. */
+  private locationFor({ block: { gridClocks } }: WarpClocks, at: number): Location | undefined {
+    const location = this.locations.get(at);
+    if (!location?.writer || location.writer === gridClocks) return location;
+    const { ordered } = gridClocks.start;
+    if (!reaches(ordered, location.writer.key, location.time)) return location;
+    location.released &&= ordered;
+    location.releasedInBlock = undefined;
+    location.causal = undefined;
+    location.writer = gridClocks;
+    return location;
   }
 
   private including({ ordered, causal }: Knowledge, key: number, time: number): Knowledge {
@@ -235,8 +313,8 @@ function gather(warp: Warp, mask: number): Knowledge {
   let causal = clocks.causal[previous];
   for (let rest = mask & (mask - 1); rest !== 0; rest &= rest - 1) {
     const lane = firstLane(rest);
-    if (clocks.ordered[lane] !== clocks.ordered[previous]) ordered = join(ordered, clocks.ordered[lane]);
-    if (clocks.causal[lane] !== clocks.causal[previous]) causal = joinCheaply(causal, clocks.causal[lane]);
+    if (clocks.ordered[lane] !== clocks.ordered[previous]) ordered = joinOrdered(ordered, clocks.ordered[lane]);
+    if (clocks.causal[lane] !== clocks.causal[previous]) causal = joinCausal(causal, clocks.causal[lane]);
     previous = lane;
   }
   return { ordered, causal };

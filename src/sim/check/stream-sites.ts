@@ -1,10 +1,8 @@
 /** The launch sites whose children shared a block's default stream, and what was found between them. */
+import { describeLine, withCallers } from "../places.js";
 import type { Report } from "../reports.js";
-import { describePlace, shortName } from "../reports.js";
+import { shortName } from "../reports.js";
 import type { RuntimeCall } from "../runtime-call.js";
-
-/** The headers that hold the wrappers of a launch: NVIDIA's, and those that stand in without a toolkit. */
-const WRAPPERS = /(cuda_device_runtime_api|dpir\/device_api)\.h$/;
 
 /** From the mildest to the worst. */
 const KINDS = ["none", "harmless", "heap", "atomics", "data"] as const;
@@ -42,17 +40,11 @@ type Finding = Example & { kind: ConflictKind; sites: StreamSite[] };
 
 export class StreamSites {
   private readonly byName = new Map<string, StreamSite>();
-  private readonly places = new Map<object, string>();
   private readonly findings = new Map<StreamSite, Map<StreamSite, Finding>>();
 
   /** With line tables, the copies that a compiler makes of one launch are one site. */
   siteOf({ warp, path }: RuntimeCall, child: string): StreamSite {
-    let call = path;
-    // Without inlining, the call is made inside the wrappers of CUDA's headers.
-    while (call.frame.caller && /^(__)?cuda[A-Z]/.test(shortName(call.segment.place.owner.ptx.name)))
-      call = call.frame.caller;
-    const place = this.places.get(call.segment) ?? describePlace(call.segment.place, WRAPPERS);
-    this.places.set(call.segment, place);
+    const place = describeLine(withCallers(path.segment.place, path.frame));
     const kernel = shortName(warp.block.grid.kernel.entry.ptx.name);
     const name = [kernel, child, place].join("\n");
     const site = this.byName.get(name) ?? { kernel, child, place, launches: 0, conflict: "none" };

@@ -25,6 +25,8 @@ export enum End {
 export interface Place {
   owner: DeviceFunction;
   instruction: Instruction;
+  /** The calls that led to its function, innermost first, where they are known. */
+  callers?: Place[];
 }
 
 /** Bytes in a frame. */

@@ -12,6 +12,8 @@
 #include "dpir_host_min_max.h"
 #include "dpir_intrinsics.h"
 
+#include "dpir_atomic_builtins.h"
+
 // The pass repair-attributes reads these marks in device code.
 #undef __managed__
 #undef __cluster_dims__

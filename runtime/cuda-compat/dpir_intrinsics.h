@@ -54,6 +54,11 @@ DPIR_STORE(__stcs, "cs")
 #undef DPIR_LOAD
 #undef DPIR_STORE
 
+DPIR_INTRINSIC float __tanhf(float x) {
+  asm("tanh.approx.f32 %0, %0;" : "+f"(x));
+  return x;
+}
+
 #define __prof_trigger(counter) asm volatile("pmevent %0;" ::"n"(counter))
 
 #undef DPIR_INTRINSIC

@@ -59,6 +59,18 @@ __device__ inline unsigned __nv_isGridConstant_impl(const void *pointer) {
 }
 }
 
+// Programs include these to please an editor. Under nvcc that does nothing, and here it would define their functions
+// again.
+#define __SM_20_ATOMIC_FUNCTIONS_H__
+#define __SM_20_INTRINSICS_H__
+#define __SM_30_INTRINSICS_H__
+#define __SM_32_ATOMIC_FUNCTIONS_H__
+#define __SM_32_INTRINSICS_H__
+#define __SM_35_ATOMIC_FUNCTIONS_H__
+#define __SM_35_INTRINSICS_H__
+#define __SM_60_ATOMIC_FUNCTIONS_H__
+#define __SM_61_INTRINSICS_H__
+
 // CUB marks its algorithms for profilers with an object whose destructor only the host has. The program's own marks
 // stay.
 #ifndef CCCL_DISABLE_NVTX

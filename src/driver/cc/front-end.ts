@@ -82,7 +82,9 @@ export class FrontEnd {
       if (failure && this.admitTextures(diagnostics)) continue;
       const complaints = parseDiagnostics(diagnostics);
       const key = ({ path, line }: Diagnostic): string => `${path}:${line}`;
-      for (const it of complaints) if (it.isError && !firstWords.has(key(it))) firstWords.set(key(it), it.text);
+      for (const it of complaints)
+        if (it.isError && it.text.includes("__device__ function") && !firstWords.has(key(it)))
+          firstWords.set(key(it), it.text);
       if (this.mend(complaints, side)) continue;
       const shown = this.warnings.filter(diagnostics, this.sources, side);
       if (!failure) return void workspace.report({ diagnostics: shown });

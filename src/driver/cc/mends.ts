@@ -109,6 +109,14 @@ const joinRedeclarations: Mend = (diagnostic, at) => {
   const places = [diagnostic, ...earlier].flatMap(at);
   if (earlier.length === 0 || places.length <= earlier.length) return [];
   const [later, first] = places.map(({ source, offset }) => source.declarationAt(offset));
+  // A specialisation or an instantiation that names no space takes its template's.
+  if (
+    says(diagnostic, /attributes do not match/) &&
+    !/__host__|__device__/.test(later.head) &&
+    /__device__/.test(first.head) &&
+    !/__host__|\(\(host/.test(first.head)
+  )
+    return prefix(places[0], later, "__device__ ");
   const applies = isError
     ? says(diagnostic, /__ function '.*' cannot overload __|target attributes do not match/) ||
       (message.startsWith("out-of-line") && later.head.includes("__device__") !== first.head.includes("__device__"))

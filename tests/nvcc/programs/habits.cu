@@ -43,6 +43,8 @@ T Box<T>::get() const { return value; }
 template <class T> T Box<T>::twice() const { return 2 * value; }
 template <class T> __device__ T pick(T x) { return x; }
 template <> char pick<char>(char) { return 9; }
+template <class T> __device__ int ones(T x) { return __popc(x); }
+template int ones(unsigned);
 struct Defaulted { __device__ Defaulted() = default; int x; };
 
 // Shared variables of classes.
@@ -100,6 +102,21 @@ __global__ void habits(int *out, int n, double d) {
   *out = __ldcg(out) + __ldlu(out) + before;
 }
 
+__global__ void atomics(int *out, long long *wide, float *real) {
+  int self = threadIdx.x, expected = 0;
+  __nv_atomic_add(out, 3, __NV_ATOMIC_ACQ_REL, __NV_THREAD_SCOPE_BLOCK);
+  __nv_atomic_fetch_sub(out, 1, __NV_ATOMIC_RELAXED, __NV_THREAD_SCOPE_DEVICE);
+  __nv_atomic_fetch_min(wide, -(long long)self, __NV_ATOMIC_SEQ_CST, __NV_THREAD_SCOPE_SYSTEM);
+  __nv_atomic_fetch_add(real, 0.5f, __NV_ATOMIC_RELEASE, __NV_THREAD_SCOPE_DEVICE);
+  if (__nv_atomic_compare_exchange_n(out + 1, &expected, 100, false, __NV_ATOMIC_ACQUIRE, __NV_ATOMIC_RELAXED, __NV_THREAD_SCOPE_DEVICE))
+    __nv_atomic_fetch_xor(out + 2, 5, __NV_ATOMIC_RELAXED, __NV_THREAD_SCOPE_DEVICE);
+  __syncthreads();
+  if (self > 0) return;
+  int old = __nv_atomic_exchange_n(out + 1, *wide, __NV_ATOMIC_RELAXED, __NV_THREAD_SCOPE_DEVICE);
+  int seen = __nv_atomic_load_n(out + 2, __NV_ATOMIC_ACQUIRE, __NV_THREAD_SCOPE_DEVICE);
+  __nv_atomic_store_n(out + 2, old + seen + int(*real), __NV_ATOMIC_RELEASE, __NV_THREAD_SCOPE_DEVICE);
+}
+
 __device__ int launches;
 __global__ void count() { launches++; }
 #ifndef __CUDACC_RDC__
@@ -108,12 +125,13 @@ struct Early { Early() { count<<<1, 1>>>(); } } early;
 #endif
 
 int main() {
-  int *out = managed<int>(10), n = 3;
+  int *out = managed<int>(13), n = 3;
   char text[8];
   sprintf(text, "%"PRId64, int64_t(4));
 #ifdef __CUDACC_RDC__
   count<<<1, 1>>>();
 #endif
+  atomics<<<1, 4>>>(out + 10, managed<long long>(1), managed<float>(1));
   habits<<<1, dim3{n - 1}>>>(out, n, 2.0);
   cudaDeviceSynchronize();
   Defaulted made;
@@ -122,5 +140,5 @@ int main() {
   out[7] = made.x + counts[2] + umin(3, 4) + llmax(1, 2) + atoi(text) + (time(0) > 0);
   hostForgets(out + 8);
   cudaMemcpyFromSymbol(out + 9, launches, sizeof(int));
-  return verdict(out, {18, 28, 9, 7, 10, 11, 64, 11, 12, 1});
+  return verdict(out, {18, 28, 9, 7, 10, 11, 64, 11, 12, 1, 8, -3, 107});
 }

@@ -1,4 +1,5 @@
 /** Which of clang's warnings a user sees. In nvcc's place, those that nvcc or GCC would give, and each once. */
+import { isFile } from "../../support/search-path.js";
 import type { Invocation } from "../args/invocation.js";
 import { type Diagnostic, rewriteDiagnostics } from "./diagnostics.js";
 import type { MendedSources } from "./mended-sources.js";
@@ -49,6 +50,9 @@ export class Warnings {
     if (!nvcc) return true;
     const key = `${warning.path}:${warning.line}: ${warning.message}`;
     if (this.shown.has(key) || [...flags, ...(side === "host" ? hostFlags : [])].some((it) => SILENCE.test(it)))
+      return false;
+    // Clang gives this one even inside the C++ library, for the templates that a program uses.
+    if (warning.message.includes("-Wdeprecated-declarations") && isFile(warning.path) && !sources.source(warning.path))
       return false;
     // The host compiler's options never apply to device code.
     const source = side === "host" ? sources.source(warning.path) : undefined;

@@ -1,5 +1,6 @@
 /** Sources that nvcc accepts and clang alone does not. None may go to nvcc unless the test says so. */
-import { readdirSync, readFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { packagePath } from "../../src/support/files.js";
 import { allPass, bundleOf, dpir, hasToolkit, NO_TOOLKIT, succeeded, thorough, words } from "../support/index.js";
@@ -106,10 +107,12 @@ describe("what clang cannot follow", () => {
     expect(has("a.o")).toBe(false);
   });
 
-  test.skipIf(!hasToolkit).each([
-    ["a fatal error", "__global__ void k(float *p) { *p = FATAL(*p); }", "LLVM cannot compile"],
-    ["a refusal", "__global__ void REFUSED k() {}", "positive integer"],
-  ])("%s in the optimiser leaves the source to nvcc", (_, kernel, cause) => {
+  test
+    .skipIf(!hasToolkit)
+    .each([
+      ["a fatal error", "__global__ void k(float *p) { *p = FATAL(*p); }", "LLVM cannot compile"],
+      ...thorough(["a refusal", "__global__ void REFUSED k() {}", "positive integer"]),
+    ])("%s in the optimiser leaves the source to nvcc", (_, kernel, cause) => {
     const macros = `#ifdef __clang__
       #define FATAL __builtin_elementwise_tan
       #define REFUSED __maxnreg__(0)
@@ -121,6 +124,20 @@ describe("what clang cannot follow", () => {
     expect(nvcc("-c a.cu").stderr).toMatch(new RegExp(`^[^\\n]*was compiled by nvcc.*${cause}`, "s"));
     expect(has("a.o")).toBe(true);
   });
+});
+
+test("-fno-strict-aliasing reaches device code", () => {
+  const { nvcc } = nvccProject({ "a.cu": "__global__ void k(int *a, float *b) { a[0] = 1; *b = 2; a[1] = a[0]; }" });
+  expect(nvcc(`${STRICT} -Xcompiler -fno-strict-aliasing -ptx a.cu -o -`).stdout).toContain("ld.global");
+});
+
+test("-ccbin's compiler supplies the C++ library", () => {
+  const { nvcc, cwd, write } = nvccProject({ "a.cu": "" });
+  const installation = join(cwd, "lib/gcc/x86_64-linux-gnu/99");
+  mkdirSync(installation, { recursive: true });
+  write("lib/gcc/x86_64-linux-gnu/99/crtbegin.o", "");
+  writeFileSync(join(cwd, "g++"), `#!/bin/sh\necho ${installation}/crtbegin.o\n`, { mode: 0o755 });
+  expect(nvcc("-ccbin ./g++ --dryrun -c a.cu").stderr.split(`--gcc-install-dir=${installation}`)).toHaveLength(3);
 });
 
 test("warnings are nvcc's, each once, and the host compiler's are for host code", () => {

@@ -204,6 +204,8 @@ class NvccReader implements NvccCommand {
       else (PREPROCESSING.test(option[0]) && !C_STANDARD.test(option[0]) ? flags : hostFlags).push(...option);
     }
     deviceFlags.push(...hostFlags.filter((flag) => DEFINES_MACROS.test(flag)));
+    // nvcc's device compiler does not reason from types. Ours must be told not to.
+    if (hostFlags.includes("-fno-strict-aliasing")) deviceFlags.push("-fno-strict-aliasing");
   }
 
   /** -O and -g are the host's. Device code is optimised unless -G says otherwise. */

@@ -74,7 +74,7 @@ const singlePercent: Mend = (diagnostic, at) => {
     // A statement with no operands has no escapes either.
     [...code.matchAll(/\b(?:asm|__asm|__asm__)\b[\w\s\\]*\((?:[^:;()]|\([^:;()]*\))*:/g)].flatMap(
       ({ 0: template, index }) =>
-        [...text.slice(index, index + template.length).matchAll(/%%|%(?=[a-zA-Z_$](?!\d))/g)]
+        [...text.slice(index, index + template.length).matchAll(/%%|%(?=[a-zA-Z_$](?![\d[]))/g)]
           .filter(([percent]) => percent === "%")
           .map((percent) => edit(index + percent.index, index + percent.index, "%")),
     ),

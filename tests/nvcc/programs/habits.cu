@@ -4,6 +4,10 @@
 
 #include <cinttypes>
 #include <iostream>
+#if __has_include(<sm_60_atomic_functions.h>)
+#include <sm_32_atomic_functions.h>
+#include <sm_60_atomic_functions.h>
+#endif
 
 int hostCalls;
 int onHost() { return ++hostCalls; }

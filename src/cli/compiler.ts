@@ -3,9 +3,10 @@ import { type Command, Option } from "commander";
 import type { Invocation } from "../driver/args/invocation.js";
 import { splitWords } from "../driver/args/response-files.js";
 import { build } from "../driver/cc/build.js";
+import { IGNORE_TYPES } from "../driver/clang.js";
 import { optimizing } from "../driver/optimize.js";
 import type { OptimizeOptions } from "../driver/options.js";
-import { reportCrashes } from "../llvm/index.js";
+import { addLlvmOption, reportCrashes } from "../llvm/index.js";
 import { type Remark, unmatchedRemark } from "../passes/remarks.js";
 import { packageVersion, readWhole } from "../support/files.js";
 import { optimiseOnlyHotCode } from "./engine.js";
@@ -58,6 +59,7 @@ export async function compile(command: Command, invocation: Invocation): Promise
       : { ...options, auto: true };
   // A whole program has no device link that could supply the runtime.
   if (!invocation.isRelocatable) chosen.runtime = "inline";
+  if (invocation.nvcc) addLlvmOption(IGNORE_TYPES);
   const passFiles: string[] = command.getOptionValue("dpirLoadPass") ?? [];
   // Each architecture repeats most of the others' remarks.
   const seen = new Map<string, Remark>();

@@ -6,6 +6,12 @@ import { packagePath } from "../support/files.js";
 /** The oldest architecture that CUDA 13 supports. */
 export const DEFAULT_ARCH = "sm_75";
 
+/**
+ * LLVM's option not to reorder or merge accesses because their types differ. nvcc's device compiler does not, and
+ * programs written for it count on that. The types stay in the IR, for dpir's own proofs.
+ */
+export const IGNORE_TYPES = "-enable-tbaa=false";
+
 /** What nvcc lets pass. For clang these are errors, and the end of a function that should return a value is unreachable. */
 const AS_LENIENT_AS_NVCC = [
   ...["register", "reserved-user-defined-literal", "missing-template-arg-list-after-template-kw"].map(

@@ -116,14 +116,20 @@ export function takeBuffer(buffer: Handle): Buffer {
   return bytes;
 }
 
+// Without the option, the parser verifies modules that carry debug information itself, and aborts on a broken one.
+const options = ["dpir", "-disable-auto-upgrade-debug-info"];
+
+/** Sets one of LLVM's own options for the process. It must come before the first context. */
+export function addLlvmOption(option: string): void {
+  options.push(option);
+}
+
 /** Once for the process. Returns the handler for diagnostics. */
 function startLlvm(): bigint {
   api.InitializeNVPTXTargetInfo();
   api.InitializeNVPTXTarget();
   api.InitializeNVPTXTargetMC();
   api.InitializeNVPTXAsmPrinter();
-  // Otherwise the parser verifies modules that carry debug information itself, and aborts on a broken one.
-  const options = ["dpir", "-disable-auto-upgrade-debug-info"];
   api.ParseCommandLineOptions(options.length, options, 0);
   // LLVM cannot go on after a fatal error, and would abort with a stack dump.
   api.InstallFatalErrorHandler(

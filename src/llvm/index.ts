@@ -16,7 +16,7 @@ export {
 export { isDefaultSwap, narrowToDevice, relaxOnDevice } from "./atomics.js";
 export type { Attributes } from "./attributes.js";
 export { Builder } from "./builder.js";
-export { Context, onFatalError } from "./context.js";
+export { addLlvmOption, Context, onFatalError } from "./context.js";
 export { reportCrashes } from "./crashes.js";
 export { declaredAt, describeLike, describesVariables, inlinedPositions, type SourcePosition } from "./debug-info.js";
 export {

@@ -128,3 +128,13 @@ describe.skipIf(!hasToolkit)("a whole program", () => {
     expect(text("a.ptx")).toMatch(/\.visible \.func .*unused/);
   });
 });
+
+test("an int is read again after a float is stored, since the two may be one place", () => {
+  const source = "__global__ void k(int *i, float *f, int *out) { int was = *i; *f = 1; *out = *i - was; }";
+  expect(Object.values(opcodesOf(source, "", /^(ld|st)\.global/, false))[0].match(/\b(ld|st)\b/g)).toEqual([
+    "ld",
+    "st",
+    "ld",
+    "st",
+  ]);
+});

@@ -204,7 +204,7 @@ class NvccReader implements NvccCommand {
       else (PREPROCESSING.test(option[0]) && !C_STANDARD.test(option[0]) ? flags : hostFlags).push(...option);
     }
     deviceFlags.push(...hostFlags.filter((flag) => DEFINES_MACROS.test(flag)));
-    // nvcc's device compiler does not reason from types. Ours must be told not to.
+    // A project that says so may pun types between a loop's iterations too, where dpir's proofs trust them.
     if (hostFlags.includes("-fno-strict-aliasing")) deviceFlags.push("-fno-strict-aliasing");
   }
 

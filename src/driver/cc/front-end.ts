@@ -1,7 +1,7 @@
 /** Runs clang on one CUDA source, for the host or for an architecture, and again if what it refused can be mended. */
 import { computeCapability } from "../../ptx/architecture.js";
 import { readWhole } from "../../support/files.js";
-import { cudaArguments } from "../clang.js";
+import { cudaArguments, IGNORE_TYPES } from "../clang.js";
 import { arithmeticFlags } from "./arithmetic.js";
 import type { Context } from "./context.js";
 import type { DependencyRule } from "./dependencies.js";
@@ -163,6 +163,7 @@ export class FrontEnd {
         ...flags,
         ...(target === "host" ? hostFlagsForClang(invocation) : invocation.deviceFlags),
       ]),
+      ...(target !== "host" && invocation.nvcc ? ["-mllvm", IGNORE_TYPES] : []),
       ...openMpArguments(this.context, target === "host" ? "host" : "device"),
       ...(target !== "host" && invocation.arithmetic ? arithmeticFlags(invocation.arithmetic) : []),
       // The device linker finds its input only in machine-code objects.

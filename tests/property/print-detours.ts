@@ -21,12 +21,12 @@ const CHURN = `template <int N> __device__ __noinline__ unsigned churn(unsigned 
   return all;
 }`;
 
-/** Adds two numbers of two words, so that the carry flag passes from one statement to the next. The load invites
- * a scheduler to interleave several items. */
+/** Adds two numbers of two words, so that the carry flag passes from one statement to the next. As in real code, a load
+ * stands between the two. */
 export function carryChain(v: string): string {
   return `{ unsigned low, high, other = salts[${v} % 4];
   asm volatile("add.cc.u32 %0, %1, %2;" : "=r"(low) : "r"(${v}), "r"(other));
-  asm volatile("addc.u32 %0, %1, %2;" : "=r"(high) : "r"(other), "r"(7));
+  asm volatile("addc.u32 %0, %1, %2;" : "=r"(high) : "r"(salts[other / 4 % 4]), "r"(7));
   ${v} = low ^ high; }`;
 }
 

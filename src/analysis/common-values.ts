@@ -2,7 +2,7 @@
 
 import { Instruction, Parameter, type Value } from "../llvm/index.js";
 import type { Facts } from "./facts.js";
-import { isSpeculatable } from "./loop-values.js";
+import { isSpeculatable } from "./purity.js";
 import { registerRead } from "./special-registers.js";
 
 /** How many instructions deep a value is followed. */

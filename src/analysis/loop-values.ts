@@ -12,8 +12,6 @@ import { type Atom, ITERATION, Polynomial } from "./polynomials.js";
 import { isPure, isSpeculatable } from "./purity.js";
 import { type Expansion, newExpansion, RegionValues } from "./region-values.js";
 
-export { isPure, isSpeculatable };
-
 export interface Induction {
   phi: Instruction;
   start: Value;

@@ -6,10 +6,11 @@ import { Effect } from "./effect-kinds.js";
 import type { Facts } from "./facts.js";
 import { reachableFrom } from "./graph.js";
 import { guardsOf, impliedBy, mirrored } from "./guards.js";
-import { isPure, loopValuesOf } from "./loop-values.js";
+import { loopValuesOf } from "./loop-values.js";
 import type { Loop } from "./loops.js";
 import { choicesOf, isSameAddress, mayShareRoot } from "./pointers.js";
 import { dependsOnPoll, pollingLoops, spinningInstructions } from "./polling.js";
+import { isPure } from "./purity.js";
 
 /** The polls that may be waiting, and the calls that may spin. */
 export function waitingInstructions(facts: Facts): Instruction[] {

@@ -11,8 +11,8 @@ import { costOf, instructionCost, likelyTrips } from "../../analysis/cost.js";
 import { STREAM_WORK, SYNCHRONISES } from "../../analysis/effect-kinds.js";
 import type { Facts } from "../../analysis/facts.js";
 import { reachableFrom } from "../../analysis/graph.js";
-import { isPure } from "../../analysis/loop-values.js";
 import { rootsOf } from "../../analysis/pointers.js";
+import { isPure } from "../../analysis/purity.js";
 import {
   type Block,
   Builder,

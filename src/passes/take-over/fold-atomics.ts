@@ -9,7 +9,7 @@
 import { atomicFold, isFence } from "../../analysis/atomics.js";
 import { MEMORY } from "../../analysis/effect-kinds.js";
 import { reachableFrom } from "../../analysis/graph.js";
-import { isSpeculatable } from "../../analysis/loop-values.js";
+import { isSpeculatable } from "../../analysis/purity.js";
 import { identityOf } from "../../analysis/reductions.js";
 import { Builder, buildIf, type Fn, Instruction, type Value } from "../../llvm/index.js";
 import { recompute } from "../common/clone-region.js";

@@ -7,16 +7,21 @@ import { expandOptionFiles, parseNvccArguments } from "../driver/args/nvcc.js";
 import { findNvccOption } from "../driver/args/nvcc-options.js";
 import { expandResponseFiles } from "../driver/args/response-files.js";
 import { NVCC_ENVIRONMENT, realNvcc } from "../driver/cc/fallback.js";
+import { findHostCompiler } from "../driver/cc/host-compiler.js";
 import { findCuda } from "../support/cuda-install.js";
 import { DpirError, must, UsageError } from "../support/errors.js";
 import { packagePath } from "../support/files.js";
+import { llvmTool } from "../support/llvm-install.js";
 import { runAttached } from "../support/process.js";
 import { compile, compilerCommand, flagsIn, PREFIX, takeOwnOptions, warn } from "./compiler.js";
 import { runCommand } from "./main.js";
-import { describeSettings, describeVersion } from "./nvcc-output.js";
+import { describeOptions, describeSettings, describeVersion } from "./nvcc-output.js";
 
 /** Device code that is past optimising. */
 const ASSEMBLED = /\.(ptx|cubin|fatbin)$/;
+
+/** Build scripts ask these through -Xcompiler, to learn which host compiler is in use. */
+const HOST_QUERY = /^(--version$|-dump(fullversion|version|machine)$|--?print-)/;
 
 function describeCommand(): Command {
   const fallback = new Option(`--${PREFIX}fallback <mode>`, "give a source that clang refuses to the toolkit's nvcc");
@@ -24,7 +29,8 @@ function describeCommand(): Command {
     .usage("[nvcc options] [--dpir-NAME options] files...")
     .description("Compiles and links CUDA as nvcc does, and optimises the device code on the way.")
     .addOption(fallback.choices(["on", "off"]).default("on"))
-    .helpOption("--help", "show this help; nvcc --help lists the other options");
+    .helpOption("--help", "show this help, then the toolkit's nvcc's")
+    .addHelpText("after", describeOptions);
 }
 
 function takesValue(arg: string): boolean {
@@ -59,6 +65,8 @@ async function main(): Promise<number> {
     process.stdout.write(describeVersion());
     return 0;
   }
+  if (invocation.hostFlags.some((flag) => HOST_QUERY.test(flag)))
+    return runAttached(findHostCompiler(invocation) ?? llvmTool("clang++"), invocation.hostFlags);
   const files = filesOf(invocation);
   const assembled = files.find((file) => ASSEMBLED.test(file));
   if (assembled && invocation.inputs.some((it) => it.kind === "source" && it.language === "cuda"))

@@ -21,6 +21,12 @@ export function describeVersion(): string {
   return `${theirs} (dpir-nvcc ${packageVersion()})\n`;
 }
 
+/** Makefiles search nvcc's help for an architecture or an option, to see whether they may use it. */
+export function describeOptions(): string {
+  const nvcc = realNvcc({ toolkit: findCuda() ?? null });
+  return nvcc ? runTool(nvcc, ["--help"], { env: NVCC_ENVIRONMENT }).stdout.toString() : "";
+}
+
 /** The lines that open the output of -v. CMake finds the toolkit, its folders and the default architecture in them. */
 export function describeSettings({ archs }: Invocation): string {
   const toolkit = findCuda();

@@ -88,6 +88,12 @@ describe.skipIf(!hasToolkit)("with a toolkit", () => {
     expect(has("bad.o")).toBe(false);
   });
 
+  test("build scripts can probe the architectures and the host compiler", () => {
+    const { nvcc, tool } = nvccProject({});
+    expect(nvcc("--help").stdout).toMatch(/--dpir-fallback.*'sm_80'/s);
+    expect(nvcc(".c -Xcompiler -dumpfullversion").stdout).toBe(tool("g++", "-dumpfullversion").stdout);
+  });
+
   test("--version keeps nvcc's lines", () => {
     const lines = nvccProject({}).nvcc("-V").stdout.split("\n");
     expect([lines[0], lines[3], lines[4]].join("\n")).toMatch(/^nvcc: NVIDIA.*\n.*release \d+\.\d.*\n.*\(dpir-nvcc /);

@@ -5,9 +5,10 @@
 
 /** Offsets in the file's header, in a section's header and in a symbol. */
 const FILE = { sections: 40, sectionCount: 60, sectionNames: 62 };
-const SECTION = { name: 0, type: 4, offset: 24, size: 32, link: 40, alignment: 48, bytes: 64 };
+const SECTION = { name: 0, type: 4, flags: 8, offset: 24, size: 32, link: 40, info: 44, alignment: 48, bytes: 64 };
 const SYMBOL_BYTES = 24;
-const SYMBOL_TABLE = 2;
+const [SYMBOL_TABLE, RELOCATIONS] = [2, 4];
+const IN_GROUP = 0x200;
 /** Stands for a number that is too large for its field, and is in the first section's header instead. */
 const EXTENDED = 0xffff;
 
@@ -24,6 +25,15 @@ export class ElfObject {
     return index < 0 ? undefined : this.contents(index);
   }
 
+  /** The relocations of each section of this name that is in no group. Writing to them edits the object. */
+  relocationsOf(name: string): Buffer[] {
+    const isWanted = (index: number): boolean =>
+      this.nameOf(index) === name && !(wordAt(this.header(index), SECTION.flags) & IN_GROUP);
+    return this.ofType(RELOCATIONS)
+      .filter((index) => isWanted(this.header(index).readUInt32LE(SECTION.info)))
+      .map((index) => this.contents(index));
+  }
+
   /** Symbols and relocations may point only at the section's start. */
   replaceSection(name: string, contents: Uint8Array): void {
     this.replace(this.indexOf(name), contents);
@@ -31,7 +41,7 @@ export class ElfObject {
 
   /** Names are Latin-1, a character for each byte. */
   renameSymbols(rename: (name: string) => string): void {
-    const table = this.indices.find((index) => this.header(index).readUInt32LE(SECTION.type) === SYMBOL_TABLE);
+    const [table] = this.ofType(SYMBOL_TABLE);
     if (table === undefined) return;
     const stringTable = this.header(table).readUInt32LE(SECTION.link);
     const [symbols, strings] = [this.contents(table), this.contents(stringTable)];
@@ -51,10 +61,18 @@ export class ElfObject {
     return Array.from({ length }, (_, index) => index);
   }
 
+  private ofType(type: number): number[] {
+    return this.indices.filter((index) => this.header(index).readUInt32LE(SECTION.type) === type);
+  }
+
   private indexOf(name: string): number {
+    return this.indices.findIndex((index) => this.nameOf(index) === name);
+  }
+
+  private nameOf(index: number): string {
     const stated = this.bytes.readUInt16LE(FILE.sectionNames);
     const names = this.contents(stated === EXTENDED ? this.header(0).readUInt32LE(SECTION.link) : stated);
-    return this.indices.findIndex((index) => textAt(names, this.header(index).readUInt32LE(SECTION.name)) === name);
+    return textAt(names, this.header(index).readUInt32LE(SECTION.name));
   }
 
   private header(index: number): Buffer {

@@ -61,27 +61,15 @@ function kernelName(symbol: string): string {
   }
 }
 
-const [RELOCATIONS, INITIALISERS, IN_GROUP, RELOCATION_BYTES] = [4, 14, 0x200, 24];
+const RELOCATION_BYTES = 24;
 
 /**
  * Clang registers a unit's device code after its static constructors have run, and nvcc before, so that they may launch
  * kernels. This moves the last of an object's initialisers to the front.
  */
 export function registerFirst(object: Buffer): void {
-  if (object.toString("latin1", 0, 6) !== "\x7fELF\x02\x01" || !object.includes("__cuda_module_ctor")) return;
-  const word = (at: number): number => Number(object.readBigUInt64LE(at));
-  const header = (index: number): number => word(40) + 64 * index;
-  // Past 65,279 sections, the first header holds the count and the index of the names.
-  const count = object.readUInt16LE(60) || word(header(0) + 32);
-  const names = object.readUInt16LE(62) === 0xffff ? object.readUInt32LE(header(0) + 40) : object.readUInt16LE(62);
-  for (let index = 0; index < count; index++) {
-    const at = header(index);
-    if (object.readUInt32LE(at + 4) !== RELOCATIONS) continue;
-    const list = header(object.readUInt32LE(at + 44));
-    if (object.readUInt32LE(list + 4) !== INITIALISERS || word(list + 8) & IN_GROUP) continue;
-    const name = word(header(names) + 24) + object.readUInt32LE(list);
-    if (object.toString("latin1", name, object.indexOf(0, name)) !== ".init_array") continue;
-    const entries = object.subarray(word(at + 24), word(at + 24) + word(at + 32));
+  if (!isElf64(object) || !object.includes("__cuda_module_ctor")) return;
+  for (const entries of new ElfObject(object).relocationsOf(".init_array")) {
     const before = Buffer.from(entries);
     // Each relocation keeps its place, in its first eight bytes, and takes the target of the one before.
     for (let from = 0; from < entries.length; from += RELOCATION_BYTES)

@@ -29,6 +29,11 @@ export interface Footprint {
   hasDynamicStack: boolean;
 }
 
+/** Any other stack has a fixed size, which one more frame might overflow. */
+export function hasComputedStack({ callsUnknown, hasDynamicStack, recursive }: Footprint): boolean {
+  return !callsUnknown && !hasDynamicStack && recursive.length === 0;
+}
+
 /** Live values; ptxas needs some registers of its own on top. */
 const COMFORTABLE = 44;
 

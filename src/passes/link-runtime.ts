@@ -5,6 +5,7 @@ import { OWN_ATOMIC } from "./common/folds.js";
 import { RUNTIME_PREFIX } from "./common/runtime-calls.js";
 import type { Pass } from "./pass.js";
 import { SETTLED } from "./pass.js";
+import { shareRuntime } from "./share-runtime.js";
 
 /**
  * Nothing here moves code across a barrier, unrolls or inlines by its own choice. The late sccp removes phis that can
@@ -21,7 +22,8 @@ export function linkRuntime(bitcode: ((withLines: boolean) => Uint8Array) | unde
   return {
     name: "link-runtime",
     summary: "link and inline the device runtime, then tidy the changed functions",
-    run({ module, target, drafts, settings }) {
+    run(context) {
+      const { module, target, drafts, settings } = context;
       if (drafts.kept.size === 0) return false;
       const isWanted = module.functions.some((fn) => fn.isDeclaration && fn.name.startsWith(RUNTIME_PREFIX));
       if (bitcode && isWanted) {
@@ -29,6 +31,7 @@ export function linkRuntime(bitcode: ((withLines: boolean) => Uint8Array) | unde
         const runtime = prepare(Module.parse(module.context, bitcode(described !== undefined), "the device runtime"));
         if (described) linkWithLineTables(module, runtime, described);
         else module.link(runtime);
+        shareRuntime(context);
       }
       drafts.inlineBodies();
       for (const fn of drafts.kept) target.run(fn, fn.blocks.length > MOST_BLOCKS ? TIDY_HUGE : TIDY);

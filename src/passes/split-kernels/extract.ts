@@ -17,7 +17,7 @@ import {
 import { callThrough } from "../common/copy-bodies.js";
 import { configureLike, freshName } from "../common/virtual-body.js";
 import type { PassContext } from "../pass.js";
-import { crossingValues, type Region } from "./regions.js";
+import { inputsOf, type Region } from "./regions.js";
 
 /** Returns the new functions. */
 export function extractRegions({ module, target }: PassContext, kernel: Fn, regions: readonly Region[]): Fn[] {
@@ -53,14 +53,16 @@ function mergeExits(context: Context, { blocks, next }: Region): Block {
   return exit;
 }
 
-/** @param blocks one edge leads to the first, and the last jumps to `next`, which has no phis and no other predecessor */
+/** @param blocks one edge leads to the first, and the last jumps to `next`, which only jumps on */
 function extract(module: Module, kernel: Fn, blocks: readonly Block[], next: Block): { part: Fn; holder: Fn } {
   const { context } = module;
   const [first, last] = [blocks[0], blocks[blocks.length - 1]];
   const [branch] = first.users as Instruction[];
-  for (const local of crossingValues(instructionsIn(blocks)).inputs) dropLifetime(local);
+  const inputs = inputsOf(instructionsIn(blocks));
+  for (const input of inputs) dropLifetime(input);
   const code = new Set(instructionsIn(blocks));
-  const { inputs, outputs } = crossingValues([...code]);
+  const merged = next.successors[0].phis.flatMap(({ incoming }) => incoming.filter(({ block }) => block === next));
+  const outputs = [...new Set(merged.map(({ value }) => value as Instruction))].filter((it) => code.has(it));
   const [taken, given] = [inputs, outputs].map((values) => values.map((it) => carrierOf(context, it)));
   const type = Type.function(outputs.length > 0 ? context.struct(given) : context.void, taken);
   const part = module.addFunction(freshName(module, kernel, "part"), type);
@@ -85,7 +87,8 @@ function extract(module: Module, kernel: Fn, blocks: readonly Block[], next: Blo
   for (const block of blocks) moveBlock(block, holder);
   const received = new Map(holder.parameters.map((it, at) => [inputs[at], convert(top, it, inputs[at].type)]));
   top.jump(first);
-  for (const user of code) redirect(user, received);
+  for (const user of new Set(inputs.flatMap((it) => it.users as Instruction[])))
+    if (code.has(user)) redirect(user, received);
   last.terminator.erase();
   const end = Builder.atEnd(context, last);
   const add = (all: Value, output: Value, at: number): Value => end.insert(all, convert(end, output, given[at]), at);

@@ -44,20 +44,20 @@ export function findRegions(fn: Fn, isWanted: (instruction: Instruction) => bool
   return regions;
 }
 
-/** The values that some code takes from the rest of its function, and those that it gives. */
-export function crossingValues(code: readonly Instruction[]): { inputs: Value[]; outputs: Instruction[] } {
+/** The values that some code takes from the rest of its function. */
+export function inputsOf(code: readonly Instruction[]): Value[] {
   const own = new Set<Value>(code);
   const inputs = new Set<Value>();
   for (const { operands } of code)
     for (const it of operands)
       if ((it instanceof Instruction || it instanceof Parameter) && !own.has(it)) inputs.add(it);
-  return { inputs: [...inputs], outputs: code.filter(({ users }) => users.some((user) => !own.has(user))) };
+  return [...inputs];
 }
 
 /** What the code gives can only reach the phis of `next`. */
 function canMove(code: readonly Instruction[], next: Block): boolean {
   if (code.some(({ opcode }) => opcode === "alloca" || opcode === "ret")) return false;
-  const crossing = [...crossingValues(code).inputs, ...next.phis];
+  const crossing = [...inputsOf(code), ...next.phis];
   const isScalar = ({ type }: Value): boolean =>
     type.kind === "pointer" || type.kind === "float" || (type.kind === "integer" && type.bits <= 64);
   return crossing.length <= MOST_CROSSING && crossing.every(isScalar);

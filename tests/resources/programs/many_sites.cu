@@ -21,6 +21,10 @@ template <int Site> __device__ __forceinline__ void launch(unsigned *row, int th
   if (int length = lengthOf(thread, Site)) step<Site><<<(length + 7) / 8, 8>>>(row, length, factor);
 }
 
+template <int... Sites> __device__ __forceinline__ void launchEach(unsigned *row, int thread) {
+  (launch<Sites>(row, thread, 2 * Sites + 1), ...);
+}
+
 __global__ void parent(unsigned *rows, Plan plan, int laps, int *sums) {
   int thread = blockIdx.x * blockDim.x + threadIdx.x;
   if (thread >= THREADS) return;
@@ -36,8 +40,7 @@ __global__ void parent(unsigned *rows, Plan plan, int laps, int *sums) {
   }
   sums[thread] = own[laps];
   if (thread % 5 == 0) return;
-  launch<4>(row, thread, 3);
-  launch<5>(row, thread, 5);
+  launchEach<4, 5, 6, 7, 8, 9, 10, 11, 12>(row, thread);
 }
 
 int main() {
@@ -58,7 +61,7 @@ int main() {
     };
     apply(0, plan.factors[thread % 8]), apply(1, own(thread));
     for (int lap = 0; lap < LAPS; lap++) apply(2, own(thread + lap)), apply(3, plan.factors[lap]);
-    if (thread % 5) apply(4, 3), apply(5, 5);
+    for (int site = 4; site <= 12 && thread % 5; site++) apply(site, 2 * site + 1);
     if (rows[at] != value || sums[thread] != own(LAPS)) return printf("FAIL: element %d\n", at), 1;
   }
   puts("PASS");

@@ -94,6 +94,7 @@ function flags(prefix: string): Record<keyof Flags, Option> {
     poolSize: flag("pool-size <bytes>", "memory for launch records; K, M and G may follow (default: 16M)").argParser(
       parseBytes,
     ),
+    inlineSites: flag("inline-sites", "keep all code inline in a kernel with many launch sites: slow to compile"),
     remarks: flag("remarks", "say what was done and what was declined"),
     remarksFile: flag("remarks-file <file>", "write the remarks as LLVM's YAML"),
     printAfter: flag("print-after <list>", "print the IR after these passes, or after all").argParser(parsePassList),

@@ -31,6 +31,8 @@ export interface OptimizeOptions extends KernelOptions {
   runtime?: (typeof runtimeModes)[number];
   /** Bytes of device memory for launch records. Default 16 MiB. */
   poolSize?: number;
+  /** Keep the code of every launch site inline, however many a kernel has. */
+  inlineSites?: boolean;
   /** Default `llvm`, which is IR text. */
   emit?: OutputFormat;
   /** Such as `sm_80`. Default: what the input was compiled for. */
@@ -74,6 +76,7 @@ const choices: Record<string, readonly unknown[]> = {
   runtime: runtimeModes,
   emit: outputFormats,
   poolSize: [],
+  inlineSites: onOrOff,
   trustBitcode: onOrOff,
 };
 

@@ -78,11 +78,11 @@ export function pipelineFor(options: OptimizeOptions, wanted: ReadonlySet<string
     ...chosen,
     lowerLaunches,
     // After all virtual bodies are made: the runtime's own reads of the hardware's indices must stay as they are.
-    linkRuntime(options.runtime === "external" ? undefined : runtimeBitcode),
+    linkRuntime(options.runtime === "external" ? undefined : runtimeBitcode, !options.inlineSites),
     // When kernels have their final size.
     keepLaunchable(budget),
     // After the bounds are chosen, which are for a kernel and its parts alike.
-    splitKernels(budget),
+    ...(options.inlineSites ? [] : [splitKernels(budget)]),
   ];
 }
 

@@ -18,7 +18,7 @@ const MOST_BLOCKS = 4000;
 const TIDY_HUGE = "sroa<modify-cfg>,simplifycfg,sccp,simplifycfg,adce";
 
 /** @param bitcode gives the runtime; undefined leaves its functions for the device linker to find */
-export function linkRuntime(bitcode: ((withLines: boolean) => Uint8Array) | undefined): Pass {
+export function linkRuntime(bitcode: ((withLines: boolean) => Uint8Array) | undefined, mayShare: boolean): Pass {
   return {
     name: "link-runtime",
     summary: "link and inline the device runtime, then tidy the changed functions",
@@ -31,7 +31,7 @@ export function linkRuntime(bitcode: ((withLines: boolean) => Uint8Array) | unde
         const runtime = prepare(Module.parse(module.context, bitcode(described !== undefined), "the device runtime"));
         if (described) linkWithLineTables(module, runtime, described);
         else module.link(runtime);
-        shareRuntime(context);
+        if (mayShare) shareRuntime(context);
       }
       drafts.inlineBodies();
       for (const fn of drafts.kept) target.run(fn, fn.blocks.length > MOST_BLOCKS ? TIDY_HUGE : TIDY);

@@ -23,6 +23,14 @@ test("a kernel with few sites stays whole", () => {
   expect(partsIn(optimize(deviceIr(casePath("bfs"), { toolkit: false }), { auto: true }).output)).toBe(0);
 });
 
+test("inlineSites keeps a kernel's sites in it", () => {
+  const calls = (inlineSites: boolean): boolean =>
+    /call .*@\w*parent\w*__dpir_(gather|part)/.test(
+      optimize(subject.ir, { aggregate: "block", streams: "relaxed", inlineSites }).output,
+    );
+  expect([calls(false), calls(true)]).toEqual([true, false]);
+});
+
 test.each(thorough(["-g", "--cuda-noopt-device-debug"]))("a kernel stays whole under %s %s", (...flags) => {
   const ir = deviceIr(source, { toolkit: false, flags });
   const { output } = optimize(ir, { auto: true });

@@ -6,7 +6,8 @@
 /** Offsets in the file's header, in a section's header and in a symbol. */
 const FILE = { sections: 40, sectionCount: 60, sectionNames: 62 };
 const SECTION = { name: 0, type: 4, flags: 8, offset: 24, size: 32, link: 40, info: 44, alignment: 48, bytes: 64 };
-const SYMBOL_BYTES = 24;
+const SYMBOL = { info: 4, section: 6, bytes: 24 };
+const WEAK = 2;
 const [SYMBOL_TABLE, RELOCATIONS] = [2, 4];
 const IN_GROUP = 0x200;
 /** Stands for a number that is too large for its field, and is in the first section's header instead. */
@@ -39,6 +40,25 @@ export class ElfObject {
     this.replace(this.indexOf(name), contents);
   }
 
+  /** Those that other objects can see or must define. */
+  get externalSymbols(): { name: string; isDefined: boolean; isWeak: boolean }[] {
+    return this.ofType(SYMBOL_TABLE).flatMap((table) => {
+      const header = this.header(table);
+      const [symbols, strings] = [this.contents(table), this.contents(header.readUInt32LE(SECTION.link))];
+      // The local symbols come first.
+      const rest = symbols.subarray(header.readUInt32LE(SECTION.info) * SYMBOL.bytes);
+      return Array.from({ length: rest.length / SYMBOL.bytes }, (_, index) => {
+        const symbol = rest.subarray(index * SYMBOL.bytes);
+        const name = textAt(strings, symbol.readUInt32LE(0));
+        return {
+          name,
+          isDefined: symbol.readUInt16LE(SYMBOL.section) !== 0,
+          isWeak: symbol[SYMBOL.info] >> 4 === WEAK,
+        };
+      });
+    });
+  }
+
   /** Names are Latin-1, a character for each byte. */
   renameSymbols(rename: (name: string) => string): void {
     const [table] = this.ofType(SYMBOL_TABLE);
@@ -46,7 +66,7 @@ export class ElfObject {
     const stringTable = this.header(table).readUInt32LE(SECTION.link);
     const [symbols, strings] = [this.contents(table), this.contents(stringTable)];
     let added = "";
-    for (let at = 0; at < symbols.length; at += SYMBOL_BYTES) {
+    for (let at = 0; at < symbols.length; at += SYMBOL.bytes) {
       const name = textAt(strings, symbols.readUInt32LE(at));
       const other = rename(name);
       if (other === name) continue;

@@ -6,6 +6,7 @@ import { readWhole } from "../../support/files.js";
 import { llvmTool } from "../../support/llvm-install.js";
 import { runTool } from "../../support/process.js";
 import { isFile } from "../../support/search-path.js";
+import { ElfObject, isElf64 } from "./elf.js";
 import { findFatbins, type Image } from "./fatbin.js";
 import type { Workspace } from "./workspace.js";
 
@@ -54,10 +55,18 @@ export function namedFiles(args: readonly string[], directories: readonly string
   return [...new Map(files.map((file) => [realpathSync(file), file])).values()];
 }
 
-export function inspect(paths: readonly string[], workspace: Workspace): LinkContents {
+/** @param compiled the objects that this run has made, which need no tool to read them */
+export function inspect(
+  paths: readonly string[],
+  workspace: Workspace,
+  compiled: readonly string[] = [],
+): LinkContents {
   const kinds = new Map(paths.map((path) => [path, kindOf(path)]));
   const contents: LinkContents = { files: [], linked: new Set(), callsRuntime: false };
-  for (const [name, symbols] of symbolsOf(paths.filter((path) => kinds.get(path)))) {
+  for (const [name, symbols] of symbolsOf(
+    paths.filter((path) => kinds.get(path)),
+    compiled,
+  )) {
     if (
       / __(start|stop)_llvm_offload_entries$|\.offloading\.entry/m.test(symbols) &&
       readWhole(name).includes(".llvm.offloading")
@@ -76,15 +85,25 @@ export function inspect(paths: readonly string[], workspace: Workspace): LinkCon
 }
 
 /** llvm-nm's lines for each file. One run reads them all, and starts each line with the file's name. */
-function symbolsOf(paths: readonly string[]): Map<string, string> {
-  const symbols = new Map<string, string>();
+function symbolsOf(all: readonly string[], compiled: readonly string[]): Map<string, string> {
+  const symbols = new Map(all.map((path) => [path, compiled.includes(path) ? listSymbols(path) : undefined]));
+  const paths = all.filter((path) => symbols.get(path) === undefined);
   for (let start = 0; start < paths.length; start += 200) {
     const batch = paths.slice(start, start + 200);
     const listing = runTool(llvmTool("llvm-nm"), ["-A", "-g", "--no-sort", "--quiet", ...batch]).stdout.toString();
     const lines = listing.split("\n").filter((line) => /cuda|fatbinwrap|offload/.test(line));
     for (const path of batch) symbols.set(path, lines.filter((line) => line.startsWith(`${path}:`)).join("\n"));
   }
-  return symbols;
+  return symbols as Map<string, string>;
+}
+
+function listSymbols(path: string): string | undefined {
+  const file = readWhole(path);
+  if (!isElf64(file)) return undefined;
+  const lines = new ElfObject(file).externalSymbols.map(
+    ({ name, isDefined, isWeak }) => ` ${isDefined ? "T" : isWeak ? "w" : "U"} ${name}`,
+  );
+  return lines.join("\n");
 }
 
 function kindOf(path: string): Kind | undefined {

@@ -78,7 +78,9 @@ export async function link(
 
 function readInputs(context: Context, inputs: readonly string[], compiled: ReadonlyMap<string, string>): LinkContents {
   const { invocation, workspace } = context;
-  const contents = inspect(namedFiles(inputs, invocation.libraryDirectories, isFullyStatic(invocation)), workspace);
+  const contents = inspect(namedFiles(inputs, invocation.libraryDirectories, isFullyStatic(invocation)), workspace, [
+    ...compiled.keys(),
+  ]);
   // Under -### this run's objects do not exist.
   if (workspace.dryRun && invocation.isRelocatable)
     contents.files.push(...[...compiled.keys()].map((path) => ({ name: path, path, modules: [], units: [] })));

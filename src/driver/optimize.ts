@@ -60,6 +60,8 @@ export interface BuildFacts {
   /** Whether device functions that nothing uses stay, even in code that ptxas makes executable. */
   keepsFunctions?: boolean;
   division?: Division;
+  /** Whether clang was told to leave partial unrolling to dpir. */
+  isRolled?: boolean;
 }
 
 export interface Optimized extends OptimizeResult {

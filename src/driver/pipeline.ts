@@ -8,8 +8,13 @@ import { ccc } from "../passes/ccc/index.js";
 import { coarsen } from "../passes/coarsen.js";
 import { cte } from "../passes/cte/index.js";
 import { fenceAtomics } from "../passes/fence-atomics.js";
+import { splitBlockMoves } from "../passes/finish/block-moves.js";
 import { approximateDivision } from "../passes/finish/division.js";
+import { layOutBlocks } from "../passes/finish/layout.js";
+import { promoteLocalArrays } from "../passes/finish/local-arrays.js";
+import { mergeBranches } from "../passes/finish/merge-branches.js";
 import { relaxSwaps } from "../passes/finish/relax-swaps.js";
+import { unrollLoops } from "../passes/finish/unroll.js";
 import { closeProgram } from "../passes/finish/whole-program.js";
 import { gridStride } from "../passes/grid-stride.js";
 import { keepLaunchable } from "../passes/keep-launchable.js";
@@ -87,10 +92,15 @@ export function pipelineFor(options: OptimizeOptions, wanted: ReadonlySet<string
 }
 
 /** What runs last when the output is PTX, on every function and whatever was chosen. IR is written without them. */
-export function finishingPasses({ ptxas, keepsFunctions, division = "rounded" }: BuildFacts): Pass[] {
+export function finishingPasses({ ptxas, keepsFunctions, division = "rounded", isRolled }: BuildFacts): Pass[] {
   return [
     ...(ptxas?.isExecutable && !keepsFunctions ? [closeProgram] : []),
+    ...(isRolled ? [promoteLocalArrays, mergeBranches, unrollLoops] : []),
+    // After arrays have gone into registers, with their copies.
+    splitBlockMoves,
     approximateDivision(division),
+    // After all that tidies, which would turn the branches back.
+    layOutBlocks,
     // Last: until then, LLVM moves nothing across a lock that was written without fences.
     relaxSwaps,
   ];
@@ -99,7 +109,7 @@ export function finishingPasses({ ptxas, keepsFunctions, division = "rounded" }:
 /** Every pass, and whether `--passes` chooses it or it runs around those that are chosen. */
 export function listPasses(): { name: string; summary: string; selectable: boolean }[] {
   const all = pipelineFor({ passes: selectable.map(({ name }) => name) }, new Set(), new ResourceBudget());
-  all.push(...finishingPasses({ ptxas: { isExecutable: true } }));
+  all.push(...finishingPasses({ ptxas: { isExecutable: true }, isRolled: true }));
   return all.map((pass) => ({ name: pass.name, summary: pass.summary, selectable: selectable.includes(pass) }));
 }
 

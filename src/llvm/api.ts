@@ -223,9 +223,11 @@ const signatures = {
   GetNamedMetadataNumOperands: ["int", "handle", "string"],
   GetNamedMetadataOperands: ["void", "handle", "string", "out"],
   GetMDNodeNumOperands: ["int", "handle"],
-  MDStringInContext2: ["handle", "handle", "string", "size"],
   AddNamedMetadataOperand: ["void", "handle", "string", "handle"],
   MDNodeInContext2: ["handle", "handle", "handles", "size"],
+  MDStringInContext2: ["handle", "handle", "string", "size"],
+  TemporaryMDNode: ["handle", "handle", "handles", "size"],
+  MetadataReplaceAllUsesWith: ["void", "handle", "handle"],
   SetMetadata: ["void", "handle", "int", "handle"],
   GetMetadata: ["handle", "handle", "int"],
 

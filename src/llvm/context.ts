@@ -116,8 +116,16 @@ export function takeBuffer(buffer: Handle): Buffer {
   return bytes;
 }
 
-// Without the option, the parser verifies modules that carry debug information itself, and aborts on a broken one.
-const options = ["dpir", "-disable-auto-upgrade-debug-info"];
+const options = [
+  "dpir",
+  // Otherwise the parser verifies modules that carry debug information itself, and aborts on a broken one.
+  "-disable-auto-upgrade-debug-info",
+  // The pass lay-out-blocks does that.
+  "-disable-block-placement",
+  // It keeps a value from one `if` for a later one, whatever that costs in registers, and so makes launches fail.
+  // ptxas shares subexpressions with the registers in view.
+  "-disable-machine-cse",
+];
 
 /** Sets one of LLVM's own options for the process. It must come before the first context. */
 export function addLlvmOption(option: string): void {

@@ -34,7 +34,15 @@ export { Fn, Parameter, Variable } from "./globals.js";
 export { Block, Instruction, instructionsIn } from "./instructions.js";
 export { demangle } from "./library.js";
 export { hasLineTables, linkWithLineTables, listSubprograms } from "./line-tables.js";
-export { accessTypesOf, annotateForNvvm, loopHint, setFlag } from "./metadata.js";
+export {
+  accessTypesOf,
+  addLoopHints,
+  annotateForNvvm,
+  copyLoopHints,
+  hasUnrollHint,
+  loopHint,
+  setFlag,
+} from "./metadata.js";
 export { Module } from "./module.js";
 export { Target } from "./target.js";
 export { AddressSpace, type DataLayout, Type } from "./type.js";

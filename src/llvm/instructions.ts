@@ -71,6 +71,11 @@ export class Instruction extends Value {
     return api.GetAlignment(this.handle) >= bytes;
   }
 
+  /** Raises an alloca's alignment to this many bytes. */
+  alignTo(bytes: number): void {
+    if (!this.isAlignedTo(bytes)) api.SetAlignment(this.handle, bytes);
+  }
+
   /** A load or store that is neither volatile nor atomic. */
   get isPlainAccess(): boolean {
     const { opcode, handle } = this;
@@ -209,8 +214,13 @@ export class Block extends Value {
   /** A new, empty block that follows this one in the function's text. */
   addAfter(name: string): Block {
     const block = this.fn.addBlock(name);
-    api.MoveBasicBlockAfter(block.handle, this.handle);
+    block.moveAfter(this);
     return block;
+  }
+
+  /** In the function's text. */
+  moveAfter(other: Block): void {
+    api.MoveBasicBlockAfter(this.handle, other.handle);
   }
 }
 

@@ -7,13 +7,45 @@ import { type Value, valueAt } from "./values.js";
 
 /** The integer of a hint such as `llvm.loop.unroll.count`, from a loop's branch back to its header; 1 if it has none. */
 export function loopHint(branch: Instruction, name: string): number | undefined {
-  const loop = api.GetMetadata(branch.handle, kindOf(branch, "llvm.loop"));
-  // The first operand is the node itself.
-  for (const hint of loop ? operandsOf(loop).slice(1) : []) {
+  for (const hint of hintsOn(branch)) {
     const [key, value] = operandsOf(hint);
     if (key && api.GetMDString(key, ignoredLength) === name) return value ? valueAt(value).integer : 1;
   }
   return undefined;
+}
+
+/** Whether the source, or an earlier unrolling, has said how a loop is to be unrolled. */
+export function hasUnrollHint(branch: Instruction): boolean {
+  return hintsOn(branch).some((hint) => {
+    const [key] = operandsOf(hint);
+    return key && api.GetMDString(key, ignoredLength)?.startsWith("llvm.loop.unroll.");
+  });
+}
+
+/** Each hint has an integer or nothing. */
+export function addLoopHints(branch: Instruction, hints: Record<string, number | undefined>): void {
+  const context = api.GetTypeContext(branch.type.handle);
+  const node = (parts: Handle[]): Handle =>
+    api.MDNodeInContext2(context, BigUint64Array.from(parts, BigInt), parts.length);
+  const integer = (value: number): Handle =>
+    api.ValueAsMetadata(api.ConstInt(api.IntTypeInContext(context, 32), value, 0));
+  const added = Object.entries(hints).map(([name, value]) =>
+    node([api.MDStringInContext2(context, name, name.length), ...(value === undefined ? [] : [integer(value)])]),
+  );
+  const self = api.TemporaryMDNode(context, outSlots(), 0);
+  const loop = node([self, ...hintsOn(branch).map((hint) => api.ValueAsMetadata(hint)), ...added]);
+  api.MetadataReplaceAllUsesWith(self, loop);
+  api.SetMetadata(branch.handle, kindOf(branch, "llvm.loop"), api.MetadataAsValue(context, loop));
+}
+
+export function copyLoopHints(from: Instruction, to: Instruction): void {
+  api.SetMetadata(to.handle, kindOf(to, "llvm.loop"), api.GetMetadata(from.handle, kindOf(from, "llvm.loop")));
+}
+
+function hintsOn(branch: Instruction): Handle[] {
+  const loop = api.GetMetadata(branch.handle, kindOf(branch, "llvm.loop"));
+  // The first operand is the node itself.
+  return loop ? operandsOf(loop).slice(1).filter(Boolean) : [];
 }
 
 /** Attaches an empty node, for `hasMetadata` to find, or takes it off. */

@@ -138,3 +138,81 @@ test("an int is read again after a float is stored, since the two may be one pla
     "st",
   ]);
 });
+
+describe("loops and copies", () => {
+  const SUM = "float s = 0; LOOP s += p[q[i]]; p[threadIdx.x] = s";
+  const summing = (loop: string): string => SUM.replace("LOOP", loop);
+  const source = `struct Big { int a[40]; }; struct Huge { int a[301]; };\n${kernels("float *p, int *q, int n", {
+    counted: summing("for (int i = q[0]; i < n; i++)"),
+    by_warp: summing("for (int i = threadIdx.x; i < n; i += 32)"),
+    by_grid: summing("for (int i = threadIdx.x, step = blockDim.x * gridDim.x; i < n; i += step)"),
+    forbidden: summing('_Pragma("unroll 1") for (int i = 0; i < n; i++)'),
+    asked: summing('_Pragma("unroll 2") for (int i = 0; i < n; i++)'),
+    assembly:
+      'float s = 0, v; for (int i = 0; i < n; i++) { asm("abs.f32 %0, %1;" : "=f"(v) : "f"(p[i])); s += v; } *p = s',
+    shuffles: "float s = 0; for (int i = 0; i < n; i++) s += __shfl_sync(~0u, p[i], i); *p = s",
+    array: `float a[32]; for (int i = 0; i < 32; i++) a[i] = p[i];
+      for (int k = 0; k < n; k++) for (int i = 0; i < 32; i++) a[i] = (a[i] * a[i] + p[k]) * (a[i] - k) + (a[i] + 3) * i;
+      for (int i = 0; i < 32; i++) p[i] = a[i]`,
+    big: "((Big *)p)[n] = *(Big *)q",
+    huge: "((Huge *)p)[n] = *(Huge *)q",
+  })}`;
+
+  test("short counted loops are unrolled, unless the source or a warp operation forbids it", () => {
+    const sums = Object.entries(opcodesOf(source, "", /^add.*\.f32/, false));
+    // Four copies and the remainder, or two.
+    expect(Object.fromEntries(sums.map(([name, found]) => [name, found.split(" ").length]))).toMatchObject({
+      ...{ counted: 5, by_warp: 5, by_grid: 5, assembly: 5 },
+      ...{ forbidden: 1, asked: 3, shuffles: 1 },
+    });
+  });
+
+  test("a loop ends in a conditional branch, arrays stay in registers, and structs move by words", () => {
+    const { nvcc, text } = nvccProject({ "a.cu": source }, false);
+    nvcc(TO_PTX);
+    const ptx = text("a.ptx");
+    expect(ptx.slice(0, ptx.indexOf(".entry big"))).not.toMatch(/^(\$L\w+):[\s\S]*\tbra\.uni \t\1;/m);
+    expect(ptx).not.toMatch(/\.local|(ld|st)\.global\.b8/);
+    // One for each remainder, and those that the pragmas ask for.
+    expect(ptx.slice(0, ptx.indexOf(".entry by_warp")).match(/nounroll/g)).toHaveLength(1);
+  });
+
+  test("they compute what they did", () => {
+    const { nvcc, simulate } = nvccProject(
+      {
+        "a.cu": `#include <cstdio>
+        template <int N> struct Block { short a[N]; };
+        template <int N> __host__ __device__ unsigned copy(unsigned *p, int n) {
+          Block<N> local = {}, *blocks = (Block<N> *)(p + 100);
+          local.a[n] = n, blocks[1] = local, blocks[2] = blocks[0];
+          return blocks[1].a[N - 1 - n] + blocks[1].a[p[n] % N] + blocks[2].a[N - 1 - n];
+        }
+        __host__ __device__ unsigned work(unsigned *p, int n, int step) {
+          unsigned h = 0, a[24];
+          for (int i = 0; i < n; i++) h = h * 31 + p[i];
+          for (int i = n; i < 40; i += step) if (p[i] & 1 && (p[i] * 77 ^ p[i] >> 9) > h) h += i;
+          for (int i = n; i >= 0; i -= 3) p[i] += h;
+          for (int i = 0; i < 24; i++) a[i] = p[i];
+          for (int k = 0; k < n; k++) for (int i = 0; i < 24; i++) a[i] = (a[i] * a[23 - i] ^ p[k]) * (a[i] >> 3 | k) + (a[i] >> 7) * i;
+          for (int i = 0; i < 24; i++) h = h * 31 + a[i];
+          return h + copy<99>(p, n) + copy<333>(p, n);
+        }
+        __global__ void all(unsigned *p, unsigned *out, int step) { out[threadIdx.x] = work(p + 640 * threadIdx.x, threadIdx.x, step); }
+        int main() {
+          unsigned *p, *out, mine[640], wrong = 0;
+          cudaMallocManaged(&p, 12 * sizeof mine), cudaMallocManaged(&out, 48);
+          for (int i = 0; i < 12 * 640; i++) p[i] = i % 640 * 2654435761u;
+          all<<<1, 12>>>(p, out, 5), cudaDeviceSynchronize();
+          for (int t = 0; t < 12; t++) {
+            for (int i = 0; i < 640; i++) mine[i] = i * 2654435761u;
+            wrong += work(mine, t, 5) != out[t] || __builtin_memcmp(mine, p + 640 * t, sizeof mine);
+          }
+          printf("%u wrong\\n", wrong);
+        }`,
+      },
+      false,
+    );
+    nvcc("--dpir-none -Xcompiler -fno-strict-aliasing a.cu");
+    expect(simulate()).toBe("0 wrong\n");
+  });
+});

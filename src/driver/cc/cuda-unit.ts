@@ -21,6 +21,9 @@ import { finishOpenMp } from "./openmp.js";
 import { withDigest, withoutMarkers } from "./preprocess.js";
 import { isRegularFile } from "./workspace.js";
 
+/** Clang still unrolls what is short enough to vanish, and what a pragma asks for. */
+const KEEP_ROLLED = ["-unroll-runtime=false", "-unroll-allow-partial=false"].flatMap((flag) => ["-mllvm", flag]);
+
 type DeviceCode = Pick<Optimized, "output" | "assembled">;
 
 interface DeviceRun {
@@ -97,6 +100,12 @@ export class CudaUnit {
     if (!workspace.dryRun) workspace.write(output, readWhole(cubin));
   }
 
+  /** IR that leaves dpir is never finished, so clang must unroll that itself. */
+  private get isRolled(): boolean {
+    const { side, emitLlvm } = this.context.invocation;
+    return !(side === "device" && emitLlvm);
+  }
+
   /** Sets clang to work on an architecture, unless it is already. */
   private startDevice(arch: string): DeviceRun {
     const { workspace, wantsLocations } = this.context;
@@ -104,7 +113,17 @@ export class CudaUnit {
     if (run) return run;
     const bitcode = workspace.path(this.stem, `-${arch}.bc`);
     // Asking for remarks, even of no pass, makes clang keep source locations that never reach the output.
-    run = { bitcode, args: [...(wantsLocations ? ["-Rpass=^$"] : []), "-c", "-emit-llvm", "-o", bitcode] };
+    run = {
+      bitcode,
+      args: [
+        ...(wantsLocations ? ["-Rpass=^$"] : []),
+        ...(this.isRolled ? KEEP_ROLLED : []),
+        "-c",
+        "-emit-llvm",
+        "-o",
+        bitcode,
+      ],
+    };
     this.deviceRuns.set(arch, run);
     this.clang.startAhead(arch, run.args);
     return run;
@@ -135,7 +154,9 @@ export class CudaUnit {
     const module = readWhole(bitcode);
     if (computeCapability(arch) >= 70) refuseOldShuffles(module, this.path);
     return orElseNvcc(this.context, this.path, () =>
-      workspace.runSteps(optimize(module, { arch, emit: format, inputName: this.path }, build)),
+      workspace.runSteps(
+        optimize(module, { arch, emit: format, inputName: this.path }, { ...build, isRolled: this.isRolled }),
+      ),
     );
   }
 

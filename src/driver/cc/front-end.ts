@@ -35,6 +35,9 @@ function variantMacros(target: string): string[] {
 /** A guess from the main file's text, which saves a first run that fails. */
 const TEXTURE_CALL = /\b(tex|surf)([123]D|Cubemap)/;
 
+/** nvcc inlines all but huge functions. This is four times clang's own limit: about 2,000 instructions. */
+const INLINE_AS_NVCC = "-fgpu-inline-threshold=1000";
+
 export interface UnitSource {
   path: string;
   text: Uint8Array;
@@ -166,6 +169,7 @@ export class FrontEnd {
       ...(target !== "host" && invocation.nvcc ? ["-mllvm", IGNORE_TYPES] : []),
       ...openMpArguments(this.context, target === "host" ? "host" : "device"),
       ...(target !== "host" && invocation.arithmetic ? arithmeticFlags(invocation.arithmetic) : []),
+      ...(target !== "host" && invocation.nvcc ? [INLINE_AS_NVCC] : []),
       // The device linker finds its input only in machine-code objects.
       ...["-fno-lto", `-cuid=${this.unit.id}`],
       ...(this.unit.rule?.arguments(invocation.stage === "dependencies") ?? []),

@@ -1,0 +1,73 @@
+/**
+ * Keeps a small local array in registers, by unrolling whole the loops that index it.
+ *
+ *   float a[32]; for (i = 0; i < 32; i++) a[i] += f(i);   =>   a0 += f(0); … a31 += f(31);
+ *
+ * Clang does so only for very short loops. nvcc goes further when an array is at stake, and this stays within what it does.
+ */
+import { costOf } from "../../analysis/cost.js";
+import { counterOf } from "../../analysis/counted-loops.js";
+import { Effect } from "../../analysis/effect-kinds.js";
+import type { Facts } from "../../analysis/facts.js";
+import { reachableFrom } from "../../analysis/graph.js";
+import type { Loop } from "../../analysis/loops.js";
+import { addLoopHints, hasUnrollHint, Instruction, instructionsIn, type Value } from "../../llvm/index.js";
+import { Analyses, type Pass } from "../pass.js";
+import { improvable, unrollMarked } from "./functions.js";
+
+const MOST_BYTES = 256;
+/** Of one loop nest, once it is unrolled. */
+const MOST_COST = 1800;
+const ARITHMETIC = /^(add|sub|mul|shl|[al]shr|and|x?or|[su](div|rem)|[sz]ext|trunc)$/;
+
+export const promoteLocalArrays: Pass = {
+  name: "promote-local-arrays",
+  summary: "unroll the loops that keep a small local array out of registers",
+  run(context) {
+    const analyses = new Analyses(context.module);
+    const chosen = improvable(context.module)
+      .map((fn) => {
+        const arrays = fn.entry.instructions.filter(({ opcode }) => opcode === "alloca");
+        return { fn, loops: new Set(arrays.flatMap((array) => loopsIndexing(analyses.of(fn), array))) };
+      })
+      .filter(({ loops }) => loops.size > 0);
+    for (const { fn, loops } of chosen) {
+      for (const { latches } of loops) addLoopHints(latches[0].terminator, { "llvm.loop.unroll.full": undefined });
+      unrollMarked(context, fn);
+    }
+    return chosen.length > 0;
+  },
+};
+
+/** The loops whose unrolling makes every index into an array constant; none if it cannot. */
+function loopsIndexing(facts: Facts, array: Instruction): Loop[] {
+  if (facts.layout.sizeOf(array.elementType) > MOST_BYTES) return [];
+  const isStep = ({ opcode }: Value): boolean => opcode === "getelementptr";
+  const addresses = [...reachableFrom([array], ({ users }) => users.filter(isStep))];
+  const isAccess = (user: Instruction, address: Value): boolean =>
+    user.isPlainAccess ? user.address === address : /^llvm\.(lifetime|mem(set|cpy))/.test(user.callee?.name ?? "");
+  if (!addresses.every((address) => address.users.every((it) => isStep(it) || isAccess(it, address)))) return [];
+
+  const indices = addresses.filter(isStep).flatMap(({ operands }) => operands.slice(1));
+  const isComputed = ({ opcode }: Value): boolean => ARITHMETIC.test(opcode ?? "");
+  const trips = new Map<Loop, number>();
+  for (const value of reachableFrom(indices, (it) => (isComputed(it) ? it.operands : []))) {
+    if (value.isConstant || isComputed(value)) continue;
+    const [loop] = value instanceof Instruction ? facts.loops.around(value.block) : [];
+    const counter = loop && counterOf(loop);
+    if (counter?.phi !== value || counter.trips === undefined || !mayCopy(facts, loop)) return [];
+    trips.set(loop, counter.trips);
+  }
+  const copies = (loops: Loop[]): number => loops.reduce((product, loop) => product * (trips.get(loop) ?? 1), 1);
+  const unrolledCost = ({ blocks }: Loop): number =>
+    [...blocks].reduce((sum, block) => {
+      const around = facts.loops.around(block);
+      return sum + copies(around) * costOf(facts, [block], around.length);
+    }, 0);
+  return [...trips.keys()].every((loop) => unrolledCost(loop) <= MOST_COST) ? [...trips.keys()] : [];
+}
+
+function mayCopy({ effects }: Facts, { latches, blocks }: Loop): boolean {
+  const isPinned = (it: Instruction): boolean => (effects.ofInstruction(it) & Effect.pinned) !== 0;
+  return !hasUnrollHint(latches[0].terminator) && !instructionsIn(blocks).some(isPinned);
+}

@@ -88,7 +88,9 @@ export class Walk {
       this.cost <= 4 * LONGEST_START.instructions;
     const isBatched = loads > 0 && isShort && !this.loops && facts.having(SYNCHRONISES | STREAM_WORK).length === 0;
     this.batch = isBatched ? BATCH : 1;
-    this.grain = isBatched || this.weight <= 80 ? BATCH : this.weight <= 160 ? 2 : 1;
+    // A search costs as much as several items that only compute.
+    const isLight = accesses.length === 0 && this.weight <= 40;
+    this.grain = isLight ? 2 * BATCH : isBatched || this.weight <= 80 ? BATCH : this.weight <= 160 ? 2 : 1;
     const alone = LOAD_CYCLES * timesOf(accesses.filter((it) => it.isUsed)) + INSTRUCTION_CYCLES * this.cost;
     // Loads in a row mostly come in two steps: a subscript, then what it points to.
     const batched = (LOAD_CYCLES * Math.min(loads, 2) + INSTRUCTION_CYCLES * this.cost) / (BATCH - 1);

@@ -66,6 +66,12 @@
 #ifdef __CUDA_ARCH__
 #define CUDA_DOUBLE_MATH_FUNCTIONS 1
 #endif
+// Defined any earlier, this has the toolkit include <functional>, and so clang's device `new`, before device malloc.
+#ifdef __DPIR_EXTENDED_LAMBDA__
+#define __CUDACC_EXTENDED_LAMBDA__ 1
+#include <functional>
+#include <utility>
+#endif
 #endif
 
 // Libraries ask these in order to work around limits of nvcc's lambdas. Clang's are ordinary ones.

@@ -50,6 +50,13 @@ describe.skipIf(!hasToolkit)("with a toolkit", () => {
     expect(text("count.fatbin")).toContain("--maxrregcount=40");
   });
 
+  test("a kernel may use `new` under --extended-lambda, which also includes <functional>", () => {
+    const source = "std::function<void()> later;\n__global__ void make(int **p) { delete *p; *p = new int(7); }";
+    const { nvcc, text } = nvccProject({ "a.cu": source });
+    nvcc("-ptx --extended-lambda a.cu --dpir-fallback=off");
+    expect(text("a.ptx")).toMatch(/call.*free.*call.*malloc/s);
+  });
+
   test("a family's architecture", () => {
     const { nvcc, text } = nvccProject({
       "a.cu": "#ifdef __CUDA_ARCH__\n__device__ int family = __CUDA_ARCH_FAMILY_SPECIFIC__;\n#endif",

@@ -155,8 +155,8 @@ const COMPILING: Row[] = [
   ["dopt <on>", hold],
   // Clang allows these anyway, but libraries test the macros.
   ["expt-relaxed-constexpr relaxed-constexpr", same("-D__CUDACC_RELAXED_CONSTEXPR__")],
-  ["extended-lambda", same("-D__CUDACC_EXTENDED_LAMBDA__")],
-  ["expt-extended-lambda", same("-D__CUDACC_EXTENDED_LAMBDA__")],
+  ["extended-lambda", same("-D__DPIR_EXTENDED_LAMBDA__")],
+  ["expt-extended-lambda", same("-D__DPIR_EXTENDED_LAMBDA__")],
   ["generate-line-info lineinfo", hold, "use -gline-tables-only"],
   ["ftemplate-backtrace-limit <>", valued("-ftemplate-backtrace-limit=")],
   ["ftemplate-depth <>", valued("-ftemplate-depth=")],

@@ -23,7 +23,9 @@ const REVERSIBLE = ["add", "sub", "xor", "zext", "sext"];
 
 /** The pins that hold in all of these blocks, and together settle an index. Along other axes, any thread may pass. */
 export function commonPins(facts: Facts, blocks: readonly Block[]): Pin[] {
-  const [first, ...others] = blocks.map((block) => pinsOf(facts, block));
+  const first = pinsOf(facts, blocks[0]);
+  if (first.length === 0) return first;
+  const others = blocks.slice(1).map((block) => pinsOf(facts, block));
   const isSame = (a: Value, b: Value): boolean => a === b || (registerOf(a) ?? a) === registerOf(b);
   const common = first.filter(({ predicate, index, target }) =>
     others.every((pins) =>

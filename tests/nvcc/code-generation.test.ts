@@ -146,6 +146,7 @@ describe("loops and copies", () => {
     counted: summing("for (int i = q[0]; i < n; i++)"),
     by_warp: summing("for (int i = threadIdx.x; i < n; i += 32)"),
     by_grid: summing("for (int i = threadIdx.x, step = blockDim.x * gridDim.x; i < n; i += step)"),
+    constant: summing("for (int i = 0; i < 30; i++)"),
     forbidden: summing('_Pragma("unroll 1") for (int i = 0; i < n; i++)'),
     asked: summing('_Pragma("unroll 2") for (int i = 0; i < n; i++)'),
     assembly:
@@ -163,7 +164,7 @@ describe("loops and copies", () => {
     // Four copies and the remainder, or two.
     expect(Object.fromEntries(sums.map(([name, found]) => [name, found.split(" ").length]))).toMatchObject({
       ...{ counted: 5, by_warp: 5, by_grid: 5, assembly: 5 },
-      ...{ forbidden: 1, asked: 3, shuffles: 1 },
+      ...{ constant: 30, forbidden: 1, asked: 3, shuffles: 1 },
     });
   });
 

@@ -19,12 +19,14 @@ import { improvable, unrollMarked } from "./functions.js";
 const FACTORS = [4, 2];
 /** The cost of an unrolled body. nvcc stops at about the same size. */
 const MOST_COST = 260;
+/** The same, for a loop that vanishes. */
+const MOST_COST_WHOLE = 500;
 /** With more values live than this, the extra loads could push a kernel past the 64 registers of a full block. */
 const MOST_LIVE = 44;
 
 interface Plan {
   latch: Instruction;
-  factor: number;
+  factor: number | "whole";
   /** Inline PTX that clang calls convergent, as it does all, though it involves no other lane. */
   solitary: Instruction[];
 }
@@ -40,8 +42,9 @@ export const unrollLoops: Pass = {
     for (const { fn, plans } of chosen) {
       for (const { latch, factor, solitary } of plans) {
         for (const call of solitary) call.attributes.remove("convergent");
+        if (factor === "whole") addLoopHints(latch, { "llvm.loop.unroll.full": undefined });
         // Without a follow-up, LLVM would forbid ptxas to unroll the result further.
-        addLoopHints(latch, { "llvm.loop.unroll.count": factor, "llvm.loop.unroll.followup_unrolled": undefined });
+        else addLoopHints(latch, { "llvm.loop.unroll.count": factor, "llvm.loop.unroll.followup_unrolled": undefined });
       }
       unrollMarked(context, fn);
     }
@@ -69,6 +72,7 @@ function plan(facts: Facts, loop: Loop): Plan | undefined {
   const meets = (effects & (SYNCHRONISES | Effect.readsLane)) !== 0;
   const cost = costOf(facts, loop.blocks, facts.loops.around(loop.header).length);
   const { trips } = counter;
+  if (trips !== undefined && trips * cost <= MOST_COST_WHOLE) return { latch, factor: "whole", solitary: [] };
   const factor = FACTORS.find((it) => it * cost <= MOST_COST && (!meets || (trips !== undefined && trips % it === 0)));
   if (!factor) return undefined;
   return { latch, factor, solitary: meets ? [] : calls.filter(({ target }) => target instanceof InlineAsm) };

@@ -96,6 +96,7 @@ export class DeviceRuntime {
       },
       malloc: (call) => this.malloc(call, call.long(0)),
       __nv_aligned_device_malloc: (call) => this.malloc(call, call.long(0), call.long(1)),
+      __cuda_syscall_aligned_malloc: (call) => this.malloc(call, call.long(0), call.long(1)),
       free: (call) => this.free(call),
       cudaMalloc: (call) => call.output(0, 8, this.malloc(call, call.long(1)) || fail(CudaError.MemoryAllocation)),
       cudaFree: (call) => this.free(call),

@@ -47,7 +47,10 @@ export class CallCosts {
     // Taking room in any of the runtime's pools is assumed to cost what a parameter buffer does.
     const allocation = { ...this.other, perWarp: profile.getBuffer, perLane: profile.getBufferPerLane };
     define("vprintf", allocation);
-    define("malloc __nv_aligned_device_malloc free cudaMalloc cudaFree", { ...allocation, usesHeap: true });
+    define("malloc __nv_aligned_device_malloc __cuda_syscall_aligned_malloc free cudaMalloc cudaFree", {
+      ...allocation,
+      usesHeap: true,
+    });
   }
 
   of(name: string): CallCost {

@@ -42,6 +42,32 @@
 #define __managed__ _Pragma("GCC error \"host code with __managed__ variables needs dpir-cc\"") __attribute__((device))
 #endif
 
+// A vtable names these for a pure or a deleted function, and no library of the device has them.
+#ifdef __CUDA_ARCH__
+extern "C" __device__ void __dpir_pure_virtual() __asm__("__cxa_pure_virtual");
+extern "C" __device__ void __dpir_deleted_virtual() __asm__("__cxa_deleted_virtual");
+extern "C" __device__ inline void __dpir_pure_virtual() { __builtin_trap(); }
+extern "C" __device__ inline void __dpir_deleted_virtual() { __builtin_trap(); }
+#endif
+
+extern "C" __device__ void *__cuda_syscall_aligned_malloc(size_t bytes, size_t alignment);
+static __device__ __forceinline__ void *__nv_aligned_device_malloc(size_t bytes, size_t alignment) {
+  return __cuda_syscall_aligned_malloc(bytes, alignment);
+}
+
+// Clang has no device `new` for over-aligned types. These call what nvcc's do, so either compiler's code may delete.
+#ifdef __cpp_aligned_new
+#define DPIR_ALIGNED(make, drop)                                                                                       \
+  __device__ inline void *operator make(size_t bytes, std::align_val_t alignment) {                                    \
+    return __nv_aligned_device_malloc(bytes, (size_t)alignment);                                                       \
+  }                                                                                                                    \
+  __device__ inline void operator drop(void *pointer, std::align_val_t) noexcept { ::free(pointer); }                  \
+  __device__ inline void operator drop(void *pointer, size_t, std::align_val_t) noexcept { ::free(pointer); }
+DPIR_ALIGNED(new, delete)
+DPIR_ALIGNED(new[], delete[])
+#undef DPIR_ALIGNED
+#endif
+
 // For the copies of sources that dpir's compilers mend.
 #ifdef __CUDA_ARCH__
 #define __dpir_inline_on_device inline

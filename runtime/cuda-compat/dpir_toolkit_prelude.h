@@ -18,6 +18,10 @@ static __device__ __forceinline__ void free(void *pointer) __attribute__((enable
   __dpir_free(pointer);
 }
 
+// Clang declares these for the device, and never defines them.
+static __device__ __forceinline__ double nan(const char *tag) { return __nv_nan((const signed char *)tag); }
+static __device__ __forceinline__ float nanf(const char *tag) { return __nv_nanf((const signed char *)tag); }
+
 // The toolkit declares these for the device, but defines them for the host alone.
 template <class T> static __inline__ __device__ cudaError_t cudaMalloc(T **pointer, size_t bytes) {
   return cudaMalloc((void **)pointer, bytes);

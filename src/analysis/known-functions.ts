@@ -20,7 +20,7 @@ const patterns: [RegExp, number][] = [
   [/^llvm\.nvvm\.(atomic|mbarrier)\b/, Effect.polls | MEMORY],
   [/^llvm\.nvvm\.(is_explicit_cluster|griddepcontrol|mapa|getctarank|clusterlaunchcontrol)/, Effect.readsGridIdentity],
   [/^llvm\.(lifetime|assume|dbg|experimental\.noalias|invariant)/, 0],
-  [/^(malloc|free|vprintf|__assertfail|__nv_aligned_device_malloc)$/, MEMORY],
+  [/^(malloc|free|vprintf|__assertfail|__nv_aligned_device_malloc|__cuda_syscall_aligned_malloc)$/, MEMORY],
   [/^__nvvm_reflect$/, 0],
   // The queue tells jobs apart by their grid.
   [/^__dpir_take_piece$/, SYNCHRONISES | Effect.readsLane | Effect.polls | Effect.readsGridIdentity | MEMORY],

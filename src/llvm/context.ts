@@ -125,6 +125,8 @@ const options = [
   // It keeps a value from one `if` for a later one, whatever that costs in registers, and so makes launches fail.
   // ptxas shares subexpressions with the registers in view.
   "-disable-machine-cse",
+  // Otherwise a conversion of __int128 to or from floating point calls a library that the device lacks.
+  "-expand-fp-convert-bits=64",
 ];
 
 /** Sets one of LLVM's own options for the process. It must come before the first context. */

@@ -48,6 +48,7 @@ describe("programs", () => {
   const builds = [
     "habits.cu",
     "managed.cu",
+    ...(hasToolkit ? ["library.cu", ...thorough("-rdc=true library.cu")] : []),
     "-extended-lambda -Xcompiler -fopenmp openmp.cu openmp_other.cpp",
     ...thorough("-rdc=true -O2 habits.cu", "-rdc=true -O2 -g managed.cu"),
   ];

@@ -4,7 +4,7 @@ import type { DeviceFile } from "./link-inputs.js";
 const DIRECTIVE =
   /^\s*\.(extern|visible|weak|common)\s+(?:\.(?:func|entry)\s*(?:\([^)]*\))?|\.(?:global|const)(?:\s+(?:\.attribute\([^)]*\)|\.\w+|\d+))*\s)\s*([\w$]+)/gm;
 /** What the driver and CUDA's device runtime supply. */
-const SUPPLIED = /^(cuda[A-Z]|__cuda[A-Z]|(vprintf|malloc|free|__assertfail)$)/;
+const SUPPLIED = /^(cuda[A-Z]|__cuda[A-Z]|__cuda_syscall_|(vprintf|malloc|free|__assertfail)$)/;
 
 /** Each such symbol, with the name of a file that uses it. Compressed PTX is not read. */
 export function unresolvedSymbols(files: readonly DeviceFile[]): Map<string, string> {

@@ -5,7 +5,7 @@ import { OWN_ATOMIC } from "./common/folds.js";
 import { RUNTIME_PREFIX } from "./common/runtime-calls.js";
 import type { Pass } from "./pass.js";
 import { SETTLED } from "./pass.js";
-import { shareRuntime } from "./share-runtime.js";
+import { keepSitesApart, shareRuntime } from "./share-runtime.js";
 
 /**
  * Nothing here moves code across a barrier, unrolls or inlines by its own choice. The late sccp removes phis that can
@@ -31,9 +31,10 @@ export function linkRuntime(bitcode: ((withLines: boolean) => Uint8Array) | unde
         const runtime = prepare(Module.parse(module.context, bitcode(described !== undefined), "the device runtime"));
         if (described) linkWithLineTables(module, runtime, described);
         else module.link(runtime);
-        if (mayShare) shareRuntime(context);
       }
+      const shared = bitcode && isWanted && mayShare ? shareRuntime(context) : [];
       drafts.inlineBodies();
+      for (const copy of shared) keepSitesApart(context, copy);
       for (const fn of drafts.kept) target.run(fn, fn.blocks.length > MOST_BLOCKS ? TIDY_HUGE : TIDY);
       for (const fn of drafts.kept) if (settings.of(fn).runs.has("auto")) fn.attributes.add(SETTLED);
       return true;

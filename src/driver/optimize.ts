@@ -62,6 +62,8 @@ export interface BuildFacts {
   division?: Division;
   /** Whether clang was told to leave partial unrolling to dpir. */
   isRolled?: boolean;
+  /** Whether the program's launches were sized for nvcc's use of registers, and not clang's. */
+  followsNvcc?: boolean;
 }
 
 export interface Optimized extends OptimizeResult {

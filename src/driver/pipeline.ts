@@ -92,10 +92,16 @@ export function pipelineFor(options: OptimizeOptions, wanted: ReadonlySet<string
 }
 
 /** What runs last when the output is PTX, on every function and whatever was chosen. IR is written without them. */
-export function finishingPasses({ ptxas, keepsFunctions, division = "rounded", isRolled }: BuildFacts): Pass[] {
+export function finishingPasses({
+  ptxas,
+  keepsFunctions,
+  division = "rounded",
+  isRolled,
+  followsNvcc = false,
+}: BuildFacts): Pass[] {
   return [
     ...(ptxas?.isExecutable && !keepsFunctions ? [closeProgram] : []),
-    ...(isRolled ? [promoteLocalArrays, mergeBranches, unrollLoops] : []),
+    ...(isRolled ? [promoteLocalArrays(followsNvcc), mergeBranches, unrollLoops] : []),
     // After arrays have gone into registers, with their copies.
     splitBlockMoves,
     approximateDivision(division),

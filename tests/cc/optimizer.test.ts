@@ -82,3 +82,17 @@ describe("faults of clang and LLVM that the optimiser does not mend yet", () => 
     );
   });
 });
+
+test("a large local array goes into registers only where bounds keep the kernel launchable", () => {
+  const kernel = (bounds: string): string => `__global__ void ${bounds} sweep(float *p, int n) {
+    float a[64];
+    for (int i = 0; i < 64; i++) a[i] = p[i * n];
+    for (int t = 0; t < n; t++) for (int i = 0; i < 64; i++) a[i] = a[i] * p[t] + i;
+    for (int i = 0; i < 64; i++) p[i * n] = a[i];
+  }`;
+  const isInMemory = (bounds: string): boolean =>
+    project({ "a.cu": kernel(bounds) })
+      .cc(TO_PTX)
+      .stdout.includes(".local");
+  expect([isInMemory(""), isInMemory("__launch_bounds__(128)")]).toEqual([true, false]);
+});

@@ -138,6 +138,7 @@ export class CudaUnit {
     const build = {
       ptxas: this.ptxas,
       isWholeProgram: !invocation.isRelocatable || isOnlyDeviceCode(this.context),
+      followsNvcc: Boolean(invocation.nvcc),
       keepsFunctions: invocation.keepsDeviceFunctions,
       division: divisionOf(invocation.arithmetic),
     };

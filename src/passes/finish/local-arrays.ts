@@ -4,6 +4,8 @@
  *   float a[32]; for (i = 0; i < 32; i++) a[i] += f(i);   =>   a0 += f(0); … a31 += f(31);
  *
  * Clang does so only for very short loops. nvcc goes further when an array is at stake, and this stays within what it does.
+ * ptxas may then take over twice as many registers as the array has words, which fails the launch of a large block. So
+ * where the program is not written for nvcc, only a kernel with bounds has more than a few words promoted.
  */
 import { costOf } from "../../analysis/cost.js";
 import { counterOf } from "../../analysis/counted-loops.js";
@@ -16,28 +18,40 @@ import { Analyses, type Pass } from "../pass.js";
 import { improvable, unrollMarked } from "./functions.js";
 
 const MOST_BYTES = 256;
+/** Of all the arrays of a function that nothing bounds. */
+const MOST_BYTES_UNBOUNDED = 64;
 /** Of one loop nest, once it is unrolled. */
 const MOST_COST = 1800;
 const ARITHMETIC = /^(add|sub|mul|shl|[al]shr|and|x?or|[su](div|rem)|[sz]ext|trunc)$/;
 
-export const promoteLocalArrays: Pass = {
-  name: "promote-local-arrays",
-  summary: "unroll the loops that keep a small local array out of registers",
-  run(context) {
-    const analyses = new Analyses(context.module);
-    const chosen = improvable(context.module)
-      .map((fn) => {
-        const arrays = fn.entry.instructions.filter(({ opcode }) => opcode === "alloca");
-        return { fn, loops: new Set(arrays.flatMap((array) => loopsIndexing(analyses.of(fn), array))) };
-      })
-      .filter(({ loops }) => loops.size > 0);
-    for (const { fn, loops } of chosen) {
-      for (const { latches } of loops) addLoopHints(latches[0].terminator, { "llvm.loop.unroll.full": undefined });
-      unrollMarked(context, fn);
-    }
-    return chosen.length > 0;
-  },
-};
+export function promoteLocalArrays(followsNvcc: boolean): Pass {
+  return {
+    name: "promote-local-arrays",
+    summary: "unroll the loops that keep a small local array out of registers",
+    run(context) {
+      const analyses = new Analyses(context.module);
+      const chosen = improvable(context.module)
+        .map((fn) => {
+          const arrays = fn.entry.instructions.filter(({ opcode }) => opcode === "alloca");
+          const isBounded = ["maxntid", "reqntid", "maxnreg"].some((it) => fn.attributes.string(`nvvm.${it}`));
+          let room = followsNvcc || isBounded ? Number.POSITIVE_INFINITY : MOST_BYTES_UNBOUNDED;
+          const loops = arrays.flatMap((array) => {
+            const indexing = loopsIndexing(analyses.of(fn), array);
+            if (indexing.length > 0) room -= context.module.layout.sizeOf(array.elementType);
+            return indexing;
+          });
+          // Arrays may share their loops, so it is all of them or none.
+          return { fn, loops: new Set(room < 0 ? [] : loops) };
+        })
+        .filter(({ loops }) => loops.size > 0);
+      for (const { fn, loops } of chosen) {
+        for (const { latches } of loops) addLoopHints(latches[0].terminator, { "llvm.loop.unroll.full": undefined });
+        unrollMarked(context, fn);
+      }
+      return chosen.length > 0;
+    },
+  };
+}
 
 /** The loops whose unrolling makes every index into an array constant; none if it cannot. */
 function loopsIndexing(facts: Facts, array: Instruction): Loop[] {

@@ -108,11 +108,15 @@ DPIR_ATOMIC void __nv_atomic_exchange(volatile T *at, DPIR_OPERAND *value, DPIR_
 #define __nv_atomic_min (void)__nv_atomic_fetch_min
 #define __nv_atomic_max (void)__nv_atomic_fetch_max
 
+// This swap is relaxed, and needs no mark.
+#pragma push_macro("__atomic_compare_exchange")
+#undef __atomic_compare_exchange
 template <class T> DPIR_ATOMIC bool __nv_atomic_compare_exchange(volatile T *at, DPIR_OPERAND *expected,
                                                                  DPIR_OPERAND *desired, bool, int success, DPIR_ORDER) {
   __dpir_fences fences(order == __NV_ATOMIC_RELAXED ? success : __NV_ATOMIC_SEQ_CST, scope);
   return __atomic_compare_exchange(at, expected, desired, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED);
 }
+#pragma pop_macro("__atomic_compare_exchange")
 template <class T> DPIR_ATOMIC bool __nv_atomic_compare_exchange_n(volatile T *at, DPIR_OPERAND *expected,
                                                                    DPIR_OPERAND desired, bool isWeak, int success,
                                                                    DPIR_ORDER) {

@@ -8,12 +8,15 @@
  */
 import { Builder } from "../llvm/index.js";
 import { must } from "../support/errors.js";
+import { keepOrderedSwaps } from "./finish/relax-swaps.js";
 import type { Pass } from "./pass.js";
 
 export const fenceAtomics: Pass = {
   name: "fence-atomics",
   summary: "give acquire and release atomics the fences that the PTX back end leaves out",
-  run({ module: { context, functions } }) {
+  run({ module }) {
+    const { context, functions } = module;
+    const hasMarks = keepOrderedSwaps(module);
     const ordered = functions
       .flatMap((fn) => fn.instructions.filter((instruction) => instruction.opcode === "atomicrmw"))
       .filter(({ ordering }) => ordering !== "monotonic" && ordering !== "seq_cst");
@@ -23,6 +26,6 @@ export const fenceAtomics: Pass = {
       if (atomic.ordering !== "release") builder.at(must(atomic.next, "a terminator")).fenceFor(atomic);
       atomic.ordering = "monotonic";
     }
-    return ordered.length > 0;
+    return hasMarks || ordered.length > 0;
   },
 };

@@ -76,6 +76,7 @@ function toolkitArguments(toolkit: CudaToolkit): string[] {
   return [
     `--cuda-path=${toolkit.root}`,
     "-Wno-unknown-cuda-version",
+    ...["-idirafter", packagePath("runtime/cuda-compat/wrappers")],
     ...includeArguments(toolkit),
     ...["-idirafter", packagePath("runtime/cuda-compat")],
   ];

@@ -22,7 +22,7 @@ describe("the cases", () => {
 
   test.each([
     ["-rdc=true", names.filter((name) => name !== "whole_program_bounds")],
-    ["-rdc=false", names.filter((name) => !launchesOnDevice.test(name) && name !== "thrust_in_kernel")],
+    ["-rdc=false", names.filter((name) => !launchesOnDevice.test(name))],
   ])("pass with %s", (flag, chosen) => {
     const source = bundleOf(chosen.map((name) => `${CASES}/${name}.cu`));
     const { nvcc, simulate } = nvccProject({ ...programs, "all.cu": source });

@@ -9,7 +9,7 @@ import { requireCudaTool } from "../../support/cuda-install.js";
 import { UsageError } from "../../support/errors.js";
 import { makeTempDir, readWhole, writeWhole } from "../../support/files.js";
 import { cannotRun, toolFailed } from "../../support/process.js";
-import { holdSignals, interruptible } from "../../support/signals.js";
+import { heldSignal, holdSignals, interruptible } from "../../support/signals.js";
 
 export interface WorkspaceOptions {
   verbose?: boolean;
@@ -113,7 +113,11 @@ export class Workspace {
     const files = paths.filter(isRegularFile).map((file) => ({ file, contents: readWhole(file) }));
     rmSync(path, { recursive: true });
     try {
-      return await runInterruptibly(steps, (tool, args) => this.announce(tool, args));
+      const result = await runInterruptibly(steps, (tool, args) => this.announce(tool, args));
+      // No tool may be left to run that would notice.
+      const signal = await heldSignal();
+      if (signal) throw toolFailed("dpir-opt", null, signal);
+      return result;
     } finally {
       holdSignals();
       mkdirSync(path, { mode: 0o700 });

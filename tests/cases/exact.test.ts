@@ -15,9 +15,13 @@ describe.for(names)("%s", (name) => {
   test.skipIf(!hasToolkit && source.includes("cooperative_groups"))("passes under each schedule", () => {
     const flags = /^\/\/ flags: (.*)/.exec(source)?.[1].split(" ") ?? [];
     const program = buildExecutable(path, { flags: ["-w", ...flags] });
+    // The simulator reports a trap, even one that the program expects.
+    const ending = source.includes('"trap;"')
+      ? { status: 1, stderr: expect.stringContaining("[trap]") }
+      : { status: 0, stderr: "" };
     for (const schedule of schedules) {
       const result = dpir("dpir-sim", ["-q", ...schedule, "--", program]);
-      expect(result, schedule.join(" ")).toEqual({ status: 0, stdout: "PASS\n", stderr: "" });
+      expect(result, schedule.join(" ")).toEqual({ stdout: "PASS\n", ...ending });
     }
   });
 });

@@ -31,6 +31,7 @@ import { ResourceBudget } from "../passes/resources/budget.js";
 import { splitKernels } from "../passes/split-kernels/index.js";
 import { takeTurns } from "../passes/take-turns/index.js";
 import { threshold } from "../passes/threshold.js";
+import { registerCapIn } from "../ptx/ptxas.js";
 import { UsageError } from "../support/errors.js";
 import type { BuildFacts } from "./optimize.js";
 import type { OptimizeOptions } from "./options.js";
@@ -101,7 +102,9 @@ export function finishingPasses({
 }: BuildFacts): Pass[] {
   return [
     ...(ptxas?.isExecutable && !keepsFunctions ? [closeProgram] : []),
-    ...(isRolled ? [promoteLocalArrays(followsNvcc), mergeBranches, unrollLoops] : []),
+    ...(isRolled
+      ? [promoteLocalArrays(followsNvcc, registerCapIn(ptxas?.flags ?? [])), mergeBranches, unrollLoops]
+      : []),
     // After arrays have gone into registers, with their copies.
     splitBlockMoves,
     approximateDivision(division),

@@ -178,6 +178,7 @@ describe("loops and copies", () => {
     const ptx = text("a.ptx");
     expect(ptx.slice(0, ptx.indexOf(".entry big"))).not.toMatch(/^(\$L\w+):[\s\S]*\tbra\.uni \t\1;/m);
     expect(ptx).not.toMatch(/\.local|(ld|st)\.global\.b8/);
+    expect(ptx).toMatch(/\.entry array\([^{]*\.maxnreg 64/);
     // One for each remainder, and those that the pragmas ask for.
     expect(ptx.slice(0, ptx.indexOf(".entry by_warp")).match(/nounroll/g)).toHaveLength(1);
   });

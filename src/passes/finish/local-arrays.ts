@@ -5,7 +5,8 @@
  *
  * Clang does so only for very short loops. nvcc goes further when an array is at stake, and this stays within what it does.
  * ptxas may then take over twice as many registers as the array has words, which fails the launch of a large block. So
- * where the program is not written for nvcc, only a kernel with bounds has more than a few words promoted.
+ * only a kernel with bounds has more than a few words promoted. In nvcc's place, one that calls nothing is given a bound:
+ * what nvcc needs at the least, with the same array in registers.
  */
 import { costOf } from "../../analysis/cost.js";
 import { counterOf } from "../../analysis/counted-loops.js";
@@ -13,18 +14,22 @@ import { Effect } from "../../analysis/effect-kinds.js";
 import type { Facts } from "../../analysis/facts.js";
 import { reachableFrom } from "../../analysis/graph.js";
 import type { Loop } from "../../analysis/loops.js";
-import { addLoopHints, hasUnrollHint, Instruction, instructionsIn, type Value } from "../../llvm/index.js";
+import { addLoopHints, hasUnrollHint, InlineAsm, Instruction, instructionsIn, type Value } from "../../llvm/index.js";
+import { MAX_REGISTERS } from "../../ptx/occupancy.js";
 import { Analyses, type Pass } from "../pass.js";
 import { improvable, unrollMarked } from "./functions.js";
 
 const MOST_BYTES = 256;
 /** Of all the arrays of a function that nothing bounds. */
 const MOST_BYTES_UNBOUNDED = 64;
+const REGISTERS_FOR_ANY_BLOCK = 64;
+/** What any kernel needs beside its arrays. */
+const OTHER_REGISTERS = 16;
 /** Of one loop nest, once it is unrolled. */
 const MOST_COST = 1800;
 const ARITHMETIC = /^(add|sub|mul|shl|[al]shr|and|x?or|[su](div|rem)|[sz]ext|trunc)$/;
 
-export function promoteLocalArrays(followsNvcc: boolean): Pass {
+export function promoteLocalArrays(followsNvcc: boolean, registerCap = Number.POSITIVE_INFINITY): Pass {
   return {
     name: "promote-local-arrays",
     summary: "unroll the loops that keep a small local array out of registers",
@@ -34,17 +39,27 @@ export function promoteLocalArrays(followsNvcc: boolean): Pass {
         .map((fn) => {
           const arrays = fn.entry.instructions.filter(({ opcode }) => opcode === "alloca");
           const isBounded = ["maxntid", "reqntid", "maxnreg"].some((it) => fn.attributes.string(`nvvm.${it}`));
-          let room = followsNvcc || isBounded ? Number.POSITIVE_INFINITY : MOST_BYTES_UNBOUNDED;
+          let bytes = 0;
           const loops = arrays.flatMap((array) => {
             const indexing = loopsIndexing(analyses.of(fn), array);
-            if (indexing.length > 0) room -= context.module.layout.sizeOf(array.elementType);
+            if (indexing.length > 0) bytes += context.module.layout.sizeOf(array.elementType);
             return indexing;
           });
+          const needsBound = !isBounded && bytes > MOST_BYTES_UNBOUNDED;
+          const callsNothing = fn.instructions.every(
+            ({ opcode, callee, target }) =>
+              opcode !== "call" || target instanceof InlineAsm || callee?.name.startsWith("llvm."),
+          );
+          const isAllowed = !needsBound || (followsNvcc && fn.isKernel && callsNothing);
           // Arrays may share their loops, so it is all of them or none.
-          return { fn, loops: new Set(room < 0 ? [] : loops) };
+          return { fn, loops: new Set(isAllowed ? loops : []), words: needsBound ? bytes / 4 : undefined };
         })
         .filter(({ loops }) => loops.size > 0);
-      for (const { fn, loops } of chosen) {
+      for (const { fn, loops, words } of chosen) {
+        if (words !== undefined) {
+          const registers = Math.max(REGISTERS_FOR_ANY_BLOCK, 8 * Math.ceil((words + OTHER_REGISTERS) / 8));
+          fn.attributes.add("nvvm.maxnreg", String(Math.min(registers, registerCap, MAX_REGISTERS)));
+        }
         for (const { latches } of loops) addLoopHints(latches[0].terminator, { "llvm.loop.unroll.full": undefined });
         unrollMarked(context, fn);
       }

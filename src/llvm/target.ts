@@ -67,7 +67,9 @@ export class Target {
     }
     const ptx = takeBuffer(Number(buffer[0])).toString("utf8");
     module.context.checkDiagnostics("cannot emit PTX");
-    return (hasLines ? withInlinedAt(ptx) : ptx).replace(/^\t\.file\t.*/gm, withOctalQuotes);
+    // Verbose assembly has other empty lines, and asking for remarks must not change the output.
+    const spaced = (hasLines ? withInlinedAt(ptx) : ptx).replace(/\n\n+/g, "\n").replace(/^\}\n/gm, "}\n\n");
+    return spaced.replace(/^\t\.file\t.*/gm, withOctalQuotes);
   }
 }
 

@@ -21,7 +21,15 @@ const LINE_UP: Theme[] = [
   "branches",
 ];
 /** These are slow to run, so each stands in for "chain" now and then. */
-const GUESTS: Record<number, Theme> = { 2: "crowd", 5: "wide", 6: "mixed", 7: "mixed", 9: "crowd", 10: "wide" };
+const GUESTS: Record<number, Theme> = {
+  2: "crowd",
+  4: "sites",
+  5: "wide",
+  6: "mixed",
+  7: "mixed",
+  9: "crowd",
+  10: "wide",
+};
 const GUEST_PERIOD = 12;
 
 export const BUNDLE_SIZE = LINE_UP.length;

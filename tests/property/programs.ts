@@ -231,6 +231,11 @@ export const themes = {
     grid: of<Extent[]>([1, 1]),
     block: of<Extent[]>([64, 1]),
   }),
+  /** Enough sites for them to share the runtime, and at times to become functions. */
+  sites: programOf(some(commutingSite, 8, 14), {
+    grid: of<Extent[]>([1, 1], [2, 1]),
+    block: of<Extent[]>([32, 1], [45, 1]),
+  }),
   chain: programOf(sequence(some(nested(launch, 1, aside), 1, 1), some(malloc, 0, 1)), {
     children: fc.array(childOf(["chain", "relay"]), { minLength: 1, maxLength: 1 }),
     block: of<Extent[]>([3, 1], [32, 1]),

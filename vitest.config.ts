@@ -2,7 +2,8 @@ import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** Short files that run long. Vitest starts with the largest files, and would leave these to run alone at the end. */
-const SLOW = /(launches\/(cases|limits)|property|package\/install|bench\/divergence|sim\/cases)\.test\.ts$/;
+const SLOW =
+  /(launches\/(cases|limits)|cases\/exact|nvcc\/dialect|promote\/chains|property|package\/install|bench\/divergence|sim\/cases)\.test\.ts$/;
 
 class SlowFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {

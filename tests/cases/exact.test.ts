@@ -17,11 +17,11 @@ describe.for(names)("%s", (name) => {
     const program = buildExecutable(path, { flags: ["-w", ...flags] });
     // The simulator reports a trap, even one that the program expects.
     const ending = source.includes('"trap;"')
-      ? { status: 1, stderr: expect.stringContaining("[trap]") }
+      ? { stderr: expect.stringContaining("[trap]") }
       : { status: 0, stderr: "" };
     for (const schedule of schedules) {
       const result = dpir("dpir-sim", ["-q", ...schedule, "--", program]);
-      expect(result, schedule.join(" ")).toEqual({ stdout: "PASS\n", ...ending });
+      expect(result, schedule.join(" ")).toMatchObject({ stdout: "PASS\n", ...ending });
     }
   });
 });

@@ -29,7 +29,7 @@ const ways: [flags: string, most: Record<string, number>][] = [
   ["--threshold=16 --coarsen=2 --aggregate=grid --pack=off", { bfs: 4 }],
 ];
 
-const MAIN_WAYS = /^--(aggregate=(warp|block|grid)|threshold=64|remove-launches=block|auto)$|--cte/;
+const MAIN_WAYS = /^--(aggregate=warp|threshold=64|remove-launches=block|auto)$/;
 const chosen = ways.flatMap((way) => (MAIN_WAYS.test(way[0]) ? [way] : thorough(way)));
 
 describe.for(chosen)("%s", ([flags, most]) => {

@@ -86,8 +86,9 @@ test("a barrier waits for the last warp, and a fence for the writes before it", 
   expectNear(measured, { barrier: 26, storeAndBlockFence: 26 + 2 }, 0.06);
 });
 
-test("a grid barrier takes what a round of IrGL's does on a K40", () =>
-  expectNear(measure("k40", "gridBarrier"), { gridBarrier: 3.4 * K40.megahertz }));
+// The loop's own instructions count too, and those are the compiler's choice.
+test("a grid barrier takes what a round of IrGL's does on a K40, within a tenth", () =>
+  expect(Math.abs(measure("k40", "gridBarrier").gridBarrier / (3.4 * K40.megahertz) - 1)).toBeLessThan(0.1));
 
 describe("blocks run in waves", () => {
   const inWaves = (measured: Record<string, number>) =>

@@ -44,7 +44,9 @@ export function commandPath(command: string): string {
 
 /** Runs dpir-opt, dpir-cc or dpir-sim. */
 export function dpir(command: string, args: readonly string[], options: RunOptions = {}): RunResult {
-  return run(process.execPath, [commandPath(command), ...args], options);
+  // Node would read the certificates at each start, and no command uses the network.
+  const env = { NODE_EXTRA_CA_CERTS: undefined, ...options.env };
+  return run(process.execPath, [commandPath(command), ...args], { ...options, env });
 }
 
 /** The result of a run that has to succeed. */

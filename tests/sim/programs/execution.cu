@@ -83,6 +83,7 @@ __global__ void calling(int *out) {
 }
 SCENARIO(calls) {
   int *out = managed<int>(48);
+  cudaDeviceSetLimit(cudaLimitStackSize, 8192);
   calling<<<1, 48>>>(out);
   FINISH();
   for (int t = 0; t < 48; t++) EXPECT(out[t], (t % 2 ? t % 11 + 1 : fibonacci(t % 11)) + (t % 3 ? 0 : 4) + 3 * t + 1);

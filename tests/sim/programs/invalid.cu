@@ -59,7 +59,7 @@ KERNEL(testsResult, 1) {
                ", " barrier ", p; }")
 
 KERNEL(syncAndReduce, 32) {
-  if (threadIdx.x % 2) asm volatile("barrier.sync 0;");
+  if (threadIdx.x % 2) asm volatile("barrier.sync 0;");     // syncAndReduce
   if (threadIdx.x % 2 == 0) REDUCE("or", "pred", "q", "0"); // syncAndReduce
 }
 

@@ -6,7 +6,7 @@ import { WORKLOADS } from "../suite/workloads.js";
 import { manySites, STREAMS } from "./sites.js";
 import { printHeader, printRow, race, type Seconds, type Settings, seconds, verdict } from "./timing.js";
 
-const FLAGS = ["-O2", "-std=c++17", "-arch=sm_80"];
+const FLAGS = ["-O2", "-std=c++17", "-arch=sm_80", `-I${packagePath("runtime/include")}`];
 const MOST_OF_NVCC = 1.25;
 const SITES = [4, 10, 20, 40];
 /** What a site may cost in the larger half of the range, against the smaller. Quadratic growth gives 2.5. */

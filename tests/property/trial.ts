@@ -74,7 +74,7 @@ function remarksOf(source: string, stderr: string, programs: number): Set<string
   return ids;
 }
 
-/** The programs in which threads race to store one value. The checker may take that for a hand-over with no fence. */
+/** The programs in which threads race to store one value. The checker may take that for a hand-over with no fence or wait. */
 function racingIn(source: string): number[] {
   return source
     .split(/^namespace p\d+/m)
@@ -91,11 +91,11 @@ function departure(
   const lines = run.stdout.split("\n");
   const wrong = expected.flatMap((line, at) => (line === lines[at] || line.includes("refused=") ? [] : [at]));
   const isOwnRace = (report: string): boolean =>
-    report.includes("[missing-fence]") && racing.includes(namedIn(report)[0]);
+    /\[missing-(fence|wait)\]/.test(report) && racing.includes(namedIn(report)[0]);
   const reports = run.stderr
     .split(/^(?=\S)/m)
     .filter((it) => it && !/\[(trap|stale-read|invalid-launch)\]/.test(it) && !isOwnRace(it));
-  const isExcused = /\[(trap|missing-fence|invalid-launch)\]/.test(run.stderr);
+  const isExcused = /\[(trap|missing-fence|missing-wait|invalid-launch)\]/.test(run.stderr);
   if (wrong.length === 0 && reports.length === 0 && (run.status === 0 || isExcused)) return undefined;
   const shown = wrong.slice(0, 1).map((at) => `expected: ${expected[at]}\nreceived: ${lines[at] ?? "nothing"}\n`);
   // After a crash, the programs that never ran are not to blame.

@@ -7,7 +7,7 @@
  */
 
 import type { Fn, Module } from "../llvm/index.js";
-import { MAX_BLOCK_THREADS, MAX_REGISTERS, registersForBlocks } from "../ptx/occupancy.js";
+import { MAX_BLOCK_THREADS, MAX_REGISTERS, REGISTERS_FOR_ANY_BLOCK, registersForBlocks } from "../ptx/occupancy.js";
 import { must } from "../support/errors.js";
 import type { Pass, PassContext } from "./pass.js";
 import { displayName, Refusal } from "./remarks.js";
@@ -25,7 +25,6 @@ import { holdCallees, type Limited } from "./resources/private-copies.js";
 
 export const KEEP_LAUNCHABLE = "keep-launchable";
 
-const REGISTERS_FOR_ANY_BLOCK = 64;
 /** With fewer registers than this, a function that has many values live spills. */
 const FEWEST_FOR_HEAVY = 48;
 

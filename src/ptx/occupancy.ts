@@ -4,6 +4,8 @@ import { type MultiprocessorLimits, multiprocessorLimits } from "./architecture.
 export const WARP_SIZE = 32;
 export const MAX_BLOCK_THREADS = 1024;
 export const MAX_REGISTERS = 255;
+/** With no more than this, a block of the largest size launches. */
+export const REGISTERS_FOR_ANY_BLOCK = 64;
 /** A warp's registers come in units of this many, all from one of the register file's partitions. */
 const REGISTER_UNIT = 256;
 const PARTITIONS = 4;

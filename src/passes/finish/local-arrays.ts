@@ -15,14 +15,13 @@ import type { Facts } from "../../analysis/facts.js";
 import { reachableFrom } from "../../analysis/graph.js";
 import type { Loop } from "../../analysis/loops.js";
 import { addLoopHints, hasUnrollHint, InlineAsm, Instruction, instructionsIn, type Value } from "../../llvm/index.js";
-import { MAX_REGISTERS } from "../../ptx/occupancy.js";
+import { MAX_REGISTERS, REGISTERS_FOR_ANY_BLOCK } from "../../ptx/occupancy.js";
 import { Analyses, type Pass } from "../pass.js";
 import { improvable, unrollMarked } from "./functions.js";
 
 const MOST_BYTES = 256;
 /** Of all the arrays of a function that nothing bounds. */
 const MOST_BYTES_UNBOUNDED = 64;
-const REGISTERS_FOR_ANY_BLOCK = 64;
 /** What any kernel needs beside its arrays. */
 const OTHER_REGISTERS = 16;
 /** Of one loop nest, once it is unrolled. */

@@ -2,7 +2,7 @@
 /** dpir-nvcc: the same compiler as dpir-cc, behind nvcc's command line. */
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
-import type { Invocation } from "../driver/args/invocation.js";
+import { inputWords } from "../driver/args/invocation.js";
 import { expandOptionFiles, parseNvccArguments } from "../driver/args/nvcc.js";
 import { findNvccOption } from "../driver/args/nvcc-options.js";
 import { expandResponseFiles } from "../driver/args/response-files.js";
@@ -38,10 +38,6 @@ function takesValue(arg: string): boolean {
   return found?.option.takes !== undefined && found.joined === undefined;
 }
 
-function filesOf({ inputs }: Invocation): string[] {
-  return inputs.map((it) => (it.kind === "source" ? it.path : it.args[0])).filter((word) => !/^-./.test(word));
-}
-
 /** For a command that has nothing to optimise. */
 function leaveToNvcc(args: readonly string[], what: string): number {
   const nvcc = realNvcc({ toolkit: findCuda() ?? null });
@@ -67,7 +63,7 @@ async function main(): Promise<number> {
   }
   if (invocation.hostFlags.some((flag) => HOST_QUERY.test(flag)))
     return runAttached(findHostCompiler(invocation) ?? llvmTool("clang++"), invocation.hostFlags);
-  const files = filesOf(invocation);
+  const files = inputWords(invocation).filter((word) => !/^-./.test(word));
   const assembled = files.find((file) => ASSEMBLED.test(file));
   if (assembled && invocation.inputs.some((it) => it.kind === "source" && it.language === "cuda"))
     throw new UsageError(`'${assembled}' cannot go with a CUDA source; compile the source with -dc first`);

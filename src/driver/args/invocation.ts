@@ -129,3 +129,8 @@ export function emptyInvocation(): Invocation {
 export function machinesOf({ archs, machines }: Invocation, from: readonly string[] = archs): string[] {
   return [...new Set(from.flatMap((arch) => machines.get(arch) ?? arch))];
 }
+
+/** Each source's path, and the first word of each linker argument, which is a file's name or an option. */
+export function inputWords({ inputs }: Invocation): string[] {
+  return inputs.map((input) => (input.kind === "source" ? input.path : input.args[0]));
+}

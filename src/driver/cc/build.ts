@@ -6,7 +6,7 @@ import { DpirError, UsageError } from "../../support/errors.js";
 import { readWhole } from "../../support/files.js";
 import { llvmTool } from "../../support/llvm-install.js";
 import { checkDistinct, checkWritable, type Output } from "../../support/outputs.js";
-import type { Invocation, Source } from "../args/invocation.js";
+import { type Invocation, inputWords, type Source } from "../args/invocation.js";
 import { includeArguments } from "../clang.js";
 import type { BuildHooks, Context } from "./context.js";
 import { CudaUnit } from "./cuda-unit.js";
@@ -45,8 +45,8 @@ export async function build(given: Invocation, hooks: BuildHooks): Promise<void>
     if (flags.some((flag) => QUERY.test(flag)) || (verbose && !nvcc && invocation.inputs.length === 0)) {
       return void (await workspace.run(clang, flags));
     }
-    const files = invocation.inputs.map((it) => (it.kind === "source" ? it.path : it.args[0]));
-    checkDistinct([["the output", output === "-" ? undefined : output]], files);
+    // Before the files of device code leave the inputs.
+    checkDistinct([["the output", output === "-" ? undefined : output]], inputWords(invocation));
     const givenCode = takeGivenCode(invocation);
     check(invocation, hooks);
     const hostCompiler = findHostCompiler(invocation);
@@ -67,9 +67,7 @@ export async function build(given: Invocation, hooks: BuildHooks): Promise<void>
 function check(invocation: Invocation, hooks: BuildHooks): void {
   const { stage, output, inputs, side, archs, emitLlvm, product, nvcc } = invocation;
   const sources = inputs.filter((input) => input.kind === "source");
-  const files = inputs
-    .map((input) => (input.kind === "source" ? input.path : input.args[0]))
-    .filter((word) => !word.startsWith("-"));
+  const files = inputWords(invocation).filter((word) => !word.startsWith("-"));
   if (stage === "link" ? inputs.length === 0 : sources.length === 0) {
     throw new UsageError(
       files.length > 0 ? `'${files[0]}' is not a source; name its language with -x` : "no input files",
